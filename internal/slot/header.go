@@ -1,0 +1,141 @@
+package slot
+
+import (
+	"runtime"
+	"sync/atomic"
+	"time"
+)
+
+// State is the value of a Header:
+//
+//	bits  0-23  the policy's mark
+//	bits 24-29  flags
+//	bits 30-63  version, raised by every write
+//
+// Risk accepted: a reader that stalls between two loads for an exact multiple
+// of 2^34 writes to that one slot would accept a torn copy. A second header
+// word would rule it out, at a third more memory for small entries.
+type State uint64
+
+// The parts of a State.
+const (
+	MarkMask State = 1<<24 - 1
+
+	Locked   State = 1 << 24 // a writer owns the slot; without Live, the entry has moved
+	Live     State = 1 << 25 // the slot holds an entry
+	Timed    State = 1 << 26 // the entry has a deadline
+	Pinned   State = 1 << 27 // the entry is not to be evicted
+	Costed   State = 1 << 28 // the entry has a cost
+	Modified State = 1 << 29 // the entry was overwritten since insertion
+
+	FlagMask = version - 1 - MarkMask
+
+	version State = 1 << 30
+)
+
+// Readable reports whether the slot holds an entry that no one is writing.
+func (s State) Readable() bool { return s&(Locked|Live) == Live }
+
+// Moved reports whether the entry now lives in a newer set of slabs.
+func (s State) Moved() bool { return s&(Locked|Live) == Locked }
+
+// SameWrite reports whether two states differ in nothing but their marks.
+func (s State) SameWrite(other State) bool { return s^other <= MarkMask }
+
+// Mark returns the policy's bits.
+func (s State) Mark() uint32 { return uint32(s & MarkMask) }
+
+// Header is the first word of a slot: a sequence lock that shares its word with
+// the mark. A mark may change at any time and does not count as a write.
+type Header struct{ word atomic.Uint64 }
+
+// Load returns the current state.
+func (h *Header) Load() State { return State(h.word.Load()) }
+
+// Unchanged reports whether no write has begun since s was loaded.
+func (h *Header) Unchanged(s State) bool { return h.Load().SameWrite(s) }
+
+// TryMark replaces the mark if the header is still exactly s.
+func (h *Header) TryMark(s State, mark uint32) bool {
+	return h.word.CompareAndSwap(uint64(s), uint64(s&^MarkMask|State(mark)))
+}
+
+// SetMark replaces the mark.
+func (h *Header) SetMark(mark uint32) {
+	for s := h.Load(); s.Mark() != mark && !h.TryMark(s, mark); {
+		s = h.Load()
+	}
+}
+
+// TryLock locks the slot if its header is still exactly s, a readable state.
+func (h *Header) TryLock(s State) bool {
+	return h.word.CompareAndSwap(uint64(s), uint64(s|Locked))
+}
+
+// Lock waits for the slot and returns its state before locking. If that state
+// is not readable, the slot has no entry and was not locked.
+func (h *Header) Lock() State {
+	for try := 0; ; try++ {
+		s := h.Load()
+		if s&Live == 0 || s&Locked == 0 && h.TryLock(s) {
+			return s
+		}
+		Wait(try)
+	}
+}
+
+// Unlock ends a write that locked the slot in state s, and sets its flags. It
+// returns the new state.
+func (h *Header) Unlock(s, flags State) State {
+	return State(h.word.Add(uint64(version + flags&FlagMask - s&FlagMask - Locked)))
+}
+
+// Release unlocks a slot that was not written, so readers keep their copies.
+func (h *Header) Release() { h.word.And(^uint64(Locked)) }
+
+// Publish makes a free slot live, with no mark.
+func (h *Header) Publish(flags State) {
+	h.word.Store(uint64(h.Load().next() | flags | Live))
+}
+
+// Kill frees a live slot once no one is writing it, and returns its last state.
+func (h *Header) Kill() State { return h.end(0) }
+
+// Retire is Kill for an entry that is moving: the slot stays Moved for ever.
+func (h *Header) Retire() State { return h.end(Locked) }
+
+// KillLocked frees a slot that the caller has locked. Its mark and other flags
+// stay, for the policy to read as it lets go of the entry.
+func (h *Header) KillLocked() { h.word.Add(uint64(version - Live - Locked)) }
+
+func (h *Header) end(flags State) State {
+	for try := 0; ; try++ {
+		s := h.Load()
+		if s&Locked == 0 && h.word.CompareAndSwap(uint64(s), uint64(s.next()|flags)) {
+			return s
+		}
+		Wait(try)
+	}
+}
+
+// next returns the following version, with no flags and no mark.
+func (s State) next() State { return s&^(version-1) + version }
+
+const (
+	// spins outlasts a write whose goroutine is running.
+	spins = 32
+	// yields outlasts one whose goroutine was preempted. After that its thread
+	// is off the processor, and only sleeping gives the processor back.
+	yields = 1024
+)
+
+// Wait backs off after the given number of failed tries at a locked slot.
+func Wait(try int) {
+	switch {
+	case try < spins:
+	case try < yields:
+		runtime.Gosched()
+	default:
+		time.Sleep(time.Microsecond)
+	}
+}
