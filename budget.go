@@ -1,0 +1,205 @@
+package winnow
+
+import (
+	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
+)
+
+// budget is the one limit that all shards draw on.
+//
+// Weight is counted as used before its entry appears and until after it is gone,
+// so the limit is never exceeded. A shard that evicts one entry for another of
+// the same weight only loads these fields, and their line stays shared.
+type budget struct {
+	limit atomic.Int64
+	used  atomic.Int64 // by entries, and as credit by calls in progress
+	held  atomic.Int64 // by entries that cannot be evicted
+
+	_ [cacheLine]byte
+
+	// borrow lets one call at a time keep credit outside a shard's lock. Two
+	// could each hold half of the room that either needs, for ever.
+	borrow sync.Mutex
+	cursor atomic.Uint32 // the shard to take from next
+}
+
+// add adds n to used or held, unless that would raise it above the limit.
+func (b *budget) add(counter *atomic.Int64, n int64) bool {
+	for n != 0 {
+		old := counter.Load()
+		if n > 0 && n > b.limit.Load()-old {
+			return false
+		}
+		if counter.CompareAndSwap(old, old+n) {
+			break
+		}
+	}
+	return true
+}
+
+// fund reports whether tx has the credit that it needs, adding free room if that
+// is enough.
+func (c *Cache[K, V]) fund(tx *txn[K, V], need int64) bool {
+	if tx.credit >= need {
+		return true
+	}
+	if !c.budget.add(&c.budget.used, need-tx.credit) {
+		return false
+	}
+	tx.credit = need
+	return true
+}
+
+// fairShare is the evictable weight of a shard if all had the same.
+func (c *Cache[K, V]) fairShare() int64 {
+	return (c.budget.limit.Load() - c.budget.held.Load()) / int64(len(c.shards))
+}
+
+// starved reports whether the shard should take room from others. The margin is
+// wider than chance differences among shards of the default size.
+func (s *shard[K, V]) starved() bool {
+	share := s.cache.fairShare()
+	return len(s.cache.shards) > 1 && s.evictable < share-share/8
+}
+
+// makeRoom gathers the credit that tx needs from free room, this shard's expired
+// entries and its victims, in that order. It spares the entry in slot keep. If it
+// returns false, the rest must be borrowed.
+func (s *shard[K, V]) makeRoom(tx *txn[K, V], need int64, keep uint32) (funded, spared bool) {
+	for !s.cache.fund(tx, need) {
+		if s.timers != nil && s.expireNext(tx) {
+			continue
+		}
+		if s.members == 0 || s.starved() {
+			return false, spared
+		}
+		if n := s.victim(); n == keep {
+			spared = true
+		} else {
+			s.evict(tx, n)
+		}
+	}
+	return true, spared
+}
+
+// borrow gathers credit from every shard. The caller holds no shard's lock. It
+// may return short, if nothing can be evicted at present.
+func (c *Cache[K, V]) borrow(tx *txn[K, V], need int64) {
+	if !tx.borrowing {
+		c.budget.borrow.Lock()
+		tx.borrowing = true
+	}
+	for !c.fund(tx, need) {
+		if !c.evictAnywhere(tx) {
+			runtime.Gosched()
+			return
+		}
+	}
+}
+
+func (c *Cache[K, V]) stopBorrowing(tx *txn[K, V]) {
+	c.budget.used.Add(-tx.credit)
+	tx.credit, tx.borrowing = 0, false
+	c.budget.borrow.Unlock()
+}
+
+// evictAnywhere removes one entry, if it can from a shard above its fair share.
+func (c *Cache[K, V]) evictAnywhere(tx *txn[K, V]) bool {
+	for _, above := range [...]int64{c.fairShare(), -1} {
+		start := c.budget.cursor.Load()
+		for i := range uint32(len(c.shards)) {
+			if at := (start + i) % uint32(len(c.shards)); c.shards[at].donate(tx, above) {
+				c.budget.cursor.Store(at + 1)
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// donate removes an expired entry, or else a victim if the shard's evictable
+// weight is above the given level. It takes the lock.
+func (s *shard[K, V]) donate(tx *txn[K, V], above int64) bool {
+	s.lock()
+	defer s.unlock(tx)
+	s.catchUp()
+	if s.timers == nil || !s.expireNext(tx) {
+		if s.members == 0 || s.evictable <= above {
+			return false
+		}
+		s.evict(tx, s.victim())
+	}
+	s.tidy()
+	return true
+}
+
+// Limit returns the cache's Capacity or MaxWeight, as Resize last set it.
+func (c *Cache[K, V]) Limit() int64 { return c.budget.limit.Load() }
+
+// Weight returns the total weight of the entries: without a Weigher, their number.
+func (c *Cache[K, V]) Weight() int64 {
+	c.Sweep()
+	return c.budget.used.Load()
+}
+
+// Resize changes the limit while the cache serves. When it returns, the cache
+// is within the new limit. It fails with ErrFull, and changes nothing, if entries
+// that cannot be evicted weigh more than that.
+func (c *Cache[K, V]) Resize(limit int64) error {
+	if limit < 1 {
+		return fmt.Errorf("winnow: Resize to %d: the limit must be at least 1", limit)
+	}
+	c.Sweep()
+	old, err := c.setLimit(limit)
+	if err != nil {
+		return err
+	}
+	var p panics
+	for c.budget.used.Load() > c.Limit() && !c.closed.Load() {
+		var tx txn[K, V]
+		if !c.evictAnywhere(&tx) {
+			runtime.Gosched()
+		}
+		p.catch(func() { c.finish(&tx) })
+	}
+	if limit < old {
+		for _, s := range c.shards {
+			s.trim()
+		}
+	}
+	p.raise()
+	return nil
+}
+
+// setLimit holds every lock under which the limit is compared with anything.
+func (c *Cache[K, V]) setLimit(limit int64) (old int64, err error) {
+	c.budget.borrow.Lock()
+	defer c.budget.borrow.Unlock()
+	for _, s := range c.shards {
+		s.mu.Lock()
+	}
+	switch held := c.budget.held.Load(); {
+	case c.closed.Load():
+		err = ErrClosed
+	case held > limit:
+		err = fmt.Errorf("%w: they weigh %d, and the new limit is %d", ErrFull, held, limit)
+	default:
+		old = c.budget.limit.Swap(limit)
+	}
+	for _, s := range c.shards {
+		s.mu.Unlock()
+	}
+	return old, err
+}
+
+// trim compacts a shard of which a quarter is free. It takes the lock.
+func (s *shard[K, V]) trim() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.free) >= minWaste && len(s.free) > int(s.count)/3 {
+		s.catchUp()
+		s.compact()
+	}
+}

@@ -1,0 +1,177 @@
+package winnow
+
+import (
+	"errors"
+	"sync/atomic"
+
+	uatomic "go.uber.org/atomic"
+
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/slot"
+	"github.com/winnowcache/winnow/policy"
+)
+
+// cacheLine separates fields that different cores store to.
+const cacheLine = 64
+
+// Cache maps keys to values within a size limit. Its methods are safe for
+// concurrent use. Make one with [New].
+//
+// Locks are taken in this order: a shard's claim, the budget's borrow lock, a
+// shard's lock, a slot's. Only Resize holds two shards' locks, in index order.
+type Cache[K comparable, V any] struct {
+	// Loaded by every read, and stored seldom or never.
+	views    []atomic.Pointer[view[K, V]] // by shard
+	hasher   arena.Hasher[K]
+	spec     policy.Spec
+	watched  atomic.Uint64 // reads whose hash has low 32 bits below this are observed
+	thinning atomic.Bool   // goroutines contend for the read buffers; see record
+	plain    bool          // a write has no weight, no time and no callback
+	updates  bool          // the policy is an Updater
+
+	shards []*shard[K, V]
+	config Config[K, V]
+	timed  uatomic.Bool // some entry has had a deadline
+	closed uatomic.Bool
+
+	_      [cacheLine]byte
+	budget budget
+	_      [cacheLine]byte
+
+	clock    clock
+	sweeper  sweeper
+	loading  loading[K]
+	samplers samplers
+}
+
+// New returns an empty cache. An error names the field of config that is wrong.
+func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	spec, err := config.spec()
+	if err != nil {
+		return nil, err
+	}
+	n := config.shardCount()
+	c := &Cache[K, V]{
+		views:  make([]atomic.Pointer[view[K, V]], n),
+		hasher: arena.NewHasher(config.Hash),
+		spec:   spec,
+		shards: make([]*shard[K, V], n),
+		config: config,
+		plain:  config.Weigher == nil && config.OnRemove == nil && !config.usesTime(),
+	}
+	c.budget.limit.Store(max(int64(config.Capacity), config.MaxWeight))
+	c.clock.start(config.Now)
+	c.sweeper.at.Store(never)
+	c.samplers.publish(&c.watched, config.Stats)
+	if err := c.startLoading(); err != nil {
+		return nil, err
+	}
+	slots := arena.NewSlots[K, V]()
+	for i := range c.shards {
+		c.shards[i] = newShard(c, &c.views[i], slots)
+	}
+	if spec.Hits == policy.HitRecord && c.shards[0].recorder == nil {
+		return nil, errors.New("winnow: Config.Policy asks for HitRecord but is not a policy.Recorder")
+	}
+	c.updates = c.shards[0].updater != nil
+	return c, nil
+}
+
+// viewOf returns the present view of the shard that a hash belongs to.
+func (c *Cache[K, V]) viewOf(hash uint64) *view[K, V] {
+	return c.views[(hash>>48)*uint64(len(c.views))>>16].Load()
+}
+
+// Get returns the key's value, and counts that as a use of the entry.
+func (c *Cache[K, V]) Get(key K) (V, bool) {
+	hash := c.hasher.Hash(key)
+	_, value, ok := c.use(key, hash)
+	return value, ok
+}
+
+// Peek returns the key's value. It leaves no trace in the policy or the
+// statistics, and does not restart IdleTTL.
+func (c *Cache[K, V]) Peek(key K) (V, bool) {
+	_, value, ok := c.read(key, c.hasher.Hash(key), false)
+	return value, ok
+}
+
+// Set stores a value and reports whether it did. It is Put with no options.
+func (c *Cache[K, V]) Set(key K, value V) bool {
+	w := write[K, V]{key: key, value: value, hash: c.hasher.Hash(key)}
+	c.describe(&w, EntryOptions{})
+	return c.put(&w) == nil
+}
+
+// Put stores a value, replacing the key's entry and that entry's options.
+//
+// If it returns an error, the key's older value is removed as well, unless the
+// policy forbids evicting it.
+func (c *Cache[K, V]) Put(key K, value V, options EntryOptions) error {
+	w := write[K, V]{key: key, value: value, hash: c.hasher.Hash(key)}
+	c.describe(&w, options)
+	return c.put(&w)
+}
+
+// Delete removes the key's entry and reports whether there was one.
+func (c *Cache[K, V]) Delete(key K) bool {
+	_, ok := c.Take(key)
+	return ok
+}
+
+// Len returns the number of entries. It first frees any that have expired.
+func (c *Cache[K, V]) Len() int {
+	c.Sweep()
+	if c.config.Weigher == nil {
+		return int(c.budget.used.Load())
+	}
+	n := 0
+	for _, s := range c.shards {
+		s.mu.Lock()
+		n += int(s.count)
+		s.mu.Unlock()
+	}
+	return n
+}
+
+// Clear removes every entry, gives back their memory, and discards the results
+// of loads in flight. It works through the shards one at a time.
+func (c *Cache[K, V]) Clear() {
+	c.Sweep()
+	c.thinning.Store(false)
+	var old []*view[K, V]
+	for _, s := range c.shards {
+		if v := s.clear(); c.config.OnRemove != nil {
+			old = append(old, v)
+		}
+	}
+	if c.loading.absent != nil {
+		c.loading.absent.Clear()
+	}
+	c.notify(func(yield func(Removal[K, V]) bool) {
+		for _, v := range old {
+			for i := range v.slots.Len() {
+				// Killing the slot shuts out an overwrite that found it before the Clear.
+				if h := v.slots.At(slot.Nth(i)); h.Load()&slot.Live != 0 && !yield(v.removal(h, h.Kill(), Cleared)) {
+					return
+				}
+			}
+		}
+	})
+}
+
+// Close clears the cache, cancels its loads and stops its background work.
+// Afterward reads miss and writes fail with ErrClosed. Close may be called again,
+// and beside any other call. It always returns nil.
+//
+// A cache that is dropped without Close is collected all the same.
+func (c *Cache[K, V]) Close() error {
+	c.closed.Store(true)
+	c.sweeper.stop()
+	c.loading.close()
+	c.Clear()
+	return nil
+}
