@@ -80,6 +80,15 @@ func (k *Links) Renew(l *List, s uint32) {
 	}
 }
 
+// Rotate makes s, which is in l, its oldest. Those before it go to the end.
+func (k *Links) Rotate(l *List, s uint32) {
+	if last := k.Older(s); last != None {
+		k.join(l, l.Newest(), l.Oldest())
+		k.join(l, last, None)
+		k.join(l, None, s)
+	}
+}
+
 // All yields the slots of each list in turn, oldest first.
 func (k *Links) All(lists ...*List) iter.Seq[uint32] {
 	return func(yield func(uint32) bool) {

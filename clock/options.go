@@ -1,0 +1,63 @@
+package clock
+
+import (
+	"time"
+
+	"github.com/winnowcache/winnow/internal/option"
+)
+
+// Option is a setting of a policy in this package. A bad value, or an option
+// given to a policy that it is not for, is an error from the cache's New.
+type Option func(*config) option.Check
+
+type config struct {
+	referenced bool
+	ceiling    int
+	span       time.Duration // Window or Tick; 0 counts entries in place of time
+	seed       uint64
+}
+
+// Referenced says whether a new entry starts as if it had been hit once. It is
+// for every policy here, and is true by default only for NewEnhanced. An entry
+// that was preloaded or restored never starts so.
+func Referenced(on bool) Option {
+	return func(c *config) option.Check {
+		c.referenced = on
+		return option.Check{Name: "Referenced"}
+	}
+}
+
+// Ceiling is the most hits that NewGClock counts, from 1 to 255. The default is 3.
+func Ceiling(hits int) Option {
+	return func(c *config) option.Check {
+		c.ceiling = hits
+		return option.Between("Ceiling", hits, 1, 255)
+	}
+}
+
+// Window is how long an unused entry stays in NewWSClock's working set, on the
+// cache's clock. By default it lasts for half the capacity in insertions.
+func Window(d time.Duration) Option {
+	return func(c *config) option.Check {
+		c.span = d
+		return option.Positive("Window", d)
+	}
+}
+
+// Tick is how often NewNRU clears the referenced bits, on the cache's clock. A
+// tick takes effect after the next eviction. By default there is one each time
+// that the capacity has been evicted.
+func Tick(d time.Duration) Option {
+	return func(c *config) option.Check {
+		c.span = d
+		return option.Positive("Tick", d)
+	}
+}
+
+// Seed selects the random choices of NewNRU. The default is 0.
+func Seed(seed uint64) Option {
+	return func(c *config) option.Check {
+		c.seed = seed
+		return option.Check{Name: "Seed"}
+	}
+}
