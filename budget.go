@@ -2,6 +2,7 @@ package winnow
 
 import (
 	"fmt"
+	"math/bits"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -60,8 +61,10 @@ func (c *Cache[K, V]) fairShare() int64 {
 // starved reports whether the shard should take room from others. The margin is
 // wider than chance differences among shards of the default size.
 func (s *shard[K, V]) starved() bool {
-	share := s.cache.fairShare()
-	return len(s.cache.shards) > 1 && s.evictable < share-share/8
+	c := s.cache
+	total := uint64(c.budget.limit.Load() - c.budget.held.Load())
+	over, all := bits.Mul64(uint64(s.evictable)+1, uint64(len(c.shards)))
+	return len(c.shards) > 1 && over == 0 && all <= total-total/8
 }
 
 // makeRoom gathers the credit that tx needs from free room, this shard's expired

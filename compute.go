@@ -163,7 +163,7 @@ func (s *shard[K, V]) beginClaim(w *write[K, V]) (old V, found bool, err error) 
 	s.catchUp()
 	r := s.findLive(&w.txn, w.key, w.hash)
 	if r.header != nil {
-		_, old, _ = s.view.copyOut(r.header)
+		_, old, _ = s.view.slots.Copy(r.header)
 	}
 	return old, r.header != nil, nil
 }

@@ -26,7 +26,8 @@ type Cache[K comparable, V any] struct {
 	spec     policy.Spec
 	watched  atomic.Uint64 // reads whose hash has low 32 bits below this are observed
 	thinning atomic.Bool   // goroutines contend for the read buffers; see record
-	plain    bool          // a write has no weight, no time and no callback
+	quiet    slot.State    // see quietCount
+	plain    bool          // no setting adds to what Set does; see setPlain
 	updates  bool          // the policy is an Updater
 
 	shards []*shard[K, V]
@@ -58,9 +59,11 @@ func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
 		views:  make([]atomic.Pointer[view[K, V]], n),
 		hasher: arena.NewHasher(config.Hash),
 		spec:   spec,
+		quiet:  quietCount(spec),
 		shards: make([]*shard[K, V], n),
 		config: config,
-		plain:  config.Weigher == nil && config.OnRemove == nil && !config.usesTime(),
+		plain: config.Weigher == nil && config.OnRemove == nil && !config.usesTime() &&
+			config.NotFoundTTL == 0 && spec.Scope == policy.ScopeAll,
 	}
 	c.budget.limit.Store(max(int64(config.Capacity), config.MaxWeight))
 	c.clock.start(config.Now)
@@ -87,7 +90,20 @@ func (c *Cache[K, V]) viewOf(hash uint64) *view[K, V] {
 
 // Get returns the key's value, and counts that as a use of the entry.
 func (c *Cache[K, V]) Get(key K) (V, bool) {
-	hash := c.hasher.Hash(key)
+	var hash uint64
+	if c.hasher.IsWord() {
+		hash = c.hasher.Word(key)
+	} else {
+		hash = c.hasher.Hash(key)
+	}
+	v := c.viewOf(hash)
+	h, state, n, value := v.slots.Find(&v.index, hash, key)
+	if state&(slot.Locked|slot.Timed) == 0 && uint64(uint32(hash)) >= c.watched.Load() {
+		if h != nil && state&policy.CountMask < c.quiet {
+			c.hit(ref[K, V]{v, h, state, n})
+		}
+		return value, h != nil
+	}
 	_, value, ok := c.use(key, hash)
 	return value, ok
 }
@@ -101,9 +117,13 @@ func (c *Cache[K, V]) Peek(key K) (V, bool) {
 
 // Set stores a value and reports whether it did. It is Put with no options.
 func (c *Cache[K, V]) Set(key K, value V) bool {
-	w := write[K, V]{key: key, value: value, hash: c.hasher.Hash(key)}
-	c.describe(&w, EntryOptions{})
-	return c.put(&w) == nil
+	var hash uint64
+	if c.hasher.IsWord() {
+		hash = c.hasher.Word(key)
+	} else {
+		hash = c.hasher.Hash(key)
+	}
+	return c.plain && c.setPlain(key, value, hash) || c.set(key, value, hash, EntryOptions{}) == nil
 }
 
 // Put stores a value, replacing the key's entry and that entry's options.
@@ -111,7 +131,16 @@ func (c *Cache[K, V]) Set(key K, value V) bool {
 // If it returns an error, the key's older value is removed as well, unless the
 // policy forbids evicting it.
 func (c *Cache[K, V]) Put(key K, value V, options EntryOptions) error {
-	w := write[K, V]{key: key, value: value, hash: c.hasher.Hash(key)}
+	hash := c.hasher.Hash(key)
+	if c.plain && options == (EntryOptions{}) && c.setPlain(key, value, hash) {
+		return nil
+	}
+	return c.set(key, value, hash, options)
+}
+
+func (c *Cache[K, V]) set(key K, value V, hash uint64, options EntryOptions) error {
+	var w write[K, V]
+	w.key, w.value, w.hash = key, value, hash
 	c.describe(&w, options)
 	return c.put(&w)
 }

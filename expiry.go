@@ -137,7 +137,7 @@ func (s *shard[K, V]) expireKey(tx *txn[K, V], key K, hash uint64) {
 
 // findLive returns the key's entry, after removing it if it has expired.
 func (s *shard[K, V]) findLive(tx *txn[K, V], key K, hash uint64) ref[K, V] {
-	r := s.view.find(key, hash)
+	r, _ := s.view.find(key, hash)
 	if r.state&slot.Timed != 0 && s.expire(tx, r.n) {
 		return ref[K, V]{view: s.view}
 	}

@@ -54,7 +54,7 @@ func (c *Cache[K, V]) entries() iter.Seq[entry[K, V]] {
 // entryAt returns the entry in a slot of a view that may be out of date.
 func (c *Cache[K, V]) entryAt(v *view[K, V], n uint32) (e entry[K, V], ok bool) {
 	e.ref = ref[K, V]{view: v, header: v.slots.At(n), n: n}
-	e.key, e.value, e.state = v.copyOut(e.header)
+	e.key, e.value, e.state = v.slots.Copy(e.header)
 	if e.state&(slot.Live|slot.Locked) == 0 {
 		return e, false
 	}

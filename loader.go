@@ -193,7 +193,7 @@ func (s *shard[K, V]) join(
 	switch {
 	case force:
 	case r.header != nil:
-		_, value, _ = s.view.copyOut(r.header)
+		_, value, _ = s.view.slots.Copy(r.header)
 		return nil, value, nil
 	case s.cache.loading.knownAbsent(key):
 		return nil, value, ErrNotFound

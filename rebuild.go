@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/winnowcache/winnow/internal/index"
+	"github.com/winnowcache/winnow/internal/prefetch"
 	"github.com/winnowcache/winnow/internal/readbuf"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/policy"
@@ -73,6 +74,7 @@ func (s *shard[K, V]) seat(entries []uint32) {
 	s.inPolicy = true
 	s.members, s.evictable = 0, 0
 	s.policy = s.cache.spec.New(table[K, V]{s})
+	s.policyAt.Store(prefetch.Address(s.policy))
 	s.preparer, _ = s.policy.(policy.Preparer)
 	s.updater, _ = s.policy.(policy.Updater)
 	if s.cache.spec.Hits == policy.HitRecord {

@@ -78,7 +78,7 @@ func (c *Cache[K, V]) refresh(ctx context.Context, keys []K, load loader[K, V]) 
 func (s *shard[K, V]) startRefresh(b *batch[K, V], key K, hash uint64, now int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	r := s.view.find(key, hash)
+	r, _ := s.view.find(key, hash)
 	if r.header == nil || s.cache.closed.Load() {
 		return
 	}
@@ -97,7 +97,7 @@ func (s *shard[K, V]) startRefresh(b *batch[K, V], key K, hash uint64, now int64
 // backOff postpones the next refresh of an entry whose reload failed. The flight
 // is still in the table, so no overwrite can be changing the entry.
 func (s *shard[K, V]) backOff(tx *txn[K, V], key K, hash uint64) {
-	r := s.view.find(key, hash)
+	r, _ := s.view.find(key, hash)
 	if r.header == nil || s.cache.config.RefreshAfter == 0 {
 		return
 	}

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/prefetch"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/internal/wheel"
 	"github.com/winnowcache/winnow/policy"
@@ -43,9 +44,11 @@ type shard[K comparable, V any] struct {
 	claimKey *K // the memory that claimed points to
 
 	// Not guarded by mu.
-	claim     sync.Mutex   // held by that Compute
-	guards    atomic.Int32 // refreshes and claims; while any exist, overwrites take mu
-	nextDue   atomic.Int64 // no entry expires before this
+	claim     sync.Mutex     // held by that Compute
+	guards    atomic.Int32   // refreshes and claims; while any exist, overwrites take mu
+	nextDue   atomic.Int64   // no entry expires before this
+	at        uintptr        // the shard's address, for prefetching
+	policyAt  atomic.Uintptr // likewise its policy's
 	cache     *Cache[K, V]
 	published *atomic.Pointer[view[K, V]]
 	noSlots   arena.Slots[K, V]
@@ -56,6 +59,7 @@ type shard[K comparable, V any] struct {
 
 func newShard[K comparable, V any](c *Cache[K, V], published *atomic.Pointer[view[K, V]], slots arena.Slots[K, V]) *shard[K, V] {
 	s := &shard[K, V]{cache: c, published: published, noSlots: slots}
+	s.at = prefetch.Address(s)
 	if c.config.Stats {
 		s.stats = newCounters()
 	}
@@ -80,6 +84,11 @@ func (s *shard[K, V]) unlock(tx *txn[K, V]) {
 		s.cache.budget.used.Add(-tx.credit)
 		tx.credit = 0
 	}
+	s.release()
+}
+
+// release is unlock for a caller with no credit.
+func (s *shard[K, V]) release() {
 	if s.stats != nil {
 		s.stats.unlocking()
 	}

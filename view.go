@@ -54,76 +54,21 @@ type ref[K comparable, V any] struct {
 
 func (r ref[K, V]) unchanged() bool { return r.header.Unchanged(r.state) }
 
-// patience is how often a reader retries beside a stream of overwrites before
-// it takes the slot's lock as they do.
-const patience = 4
-
-// find returns the key's entry, expired or not. If the entry's state is Moved,
-// the caller must try again in a newer view.
-func (v *view[K, V]) find(key K, hash uint64) ref[K, V] {
-	for step := range v.index {
-		bucket := v.index.Bucket(hash, step)
-		matches, more := bucket.Match(hash)
-		for ; matches != 0; matches = matches.Rest() {
-			n := bucket.Slot(matches)
-			if !v.slots.Has(n) {
-				continue
-			}
-			h := v.slots.At(n)
-			state := h.Load()
-			k := v.slots.Key(h)
-			if !state.Readable() || !h.Unchanged(state) {
-				k, _, state = v.copyOut(h)
-			}
-			if state&(slot.Live|slot.Locked) != 0 && k == key {
-				return ref[K, V]{v, h, state, n}
-			}
-		}
-		if !more {
-			break
-		}
-	}
-	return ref[K, V]{view: v}
-}
-
-// copyOut returns a whole copy of a slot, and the state that it had: readable,
-// moved or free.
-func (v *view[K, V]) copyOut(h *slot.Header) (key K, value V, state slot.State) {
-	for try := 0; ; try++ {
-		state = h.Load()
-		if state&slot.Live != 0 && state&slot.Locked != 0 {
-			slot.Wait(try)
-			continue
-		}
-		locked := try >= patience && state.Readable() && h.TryLock(state)
-		key, value = v.slots.Key(h), v.slots.Value(h)
-		if locked {
-			h.Release()
-		}
-		if locked || h.Unchanged(state) {
-			return key, value, state
-		}
-	}
+// find returns the key's entry and value, expired or not. If the entry's state is
+// Moved, the caller must try again in a newer view.
+func (v *view[K, V]) find(key K, hash uint64) (ref[K, V], V) {
+	h, state, n, value := v.slots.Find(&v.index, hash, key)
+	return ref[K, V]{v, h, state, n}, value
 }
 
 // lookup returns the key's entry and value, expired or not.
-func (c *Cache[K, V]) lookup(key K, hash uint64) (r ref[K, V], value V) {
+func (c *Cache[K, V]) lookup(key K, hash uint64) (ref[K, V], V) {
 	for {
-		v := c.viewOf(hash)
-		if r = v.find(key, hash); r.header == nil {
+		r, value := c.viewOf(hash).find(key, hash)
+		if !r.state.Moved() {
 			return r, value
 		}
-		if r.state.Moved() {
-			v.shard.await()
-			continue
-		}
-		if value := v.slots.Value(r.header); r.unchanged() {
-			return r, value
-		}
-		if k, value, state := v.copyOut(r.header); state.Readable() && k == key {
-			r.state = state
-			return r, value
-		}
+		r.view.shard.await()
 	}
 }
 

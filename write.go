@@ -125,15 +125,15 @@ func (c *Cache[K, V]) overwrite(w *write[K, V]) bool {
 		return false
 	}
 	v := c.viewOf(w.hash)
-	r := v.find(w.key, w.hash)
-	if r.header == nil || r.state&(slot.FlagMask&^slot.Modified) != slot.Live|w.flags ||
-		w.flags != 0 && c.updates || !r.header.TryLock(r.state) {
+	v.slots.Prefetch(&v.index, w.hash)
+	r, _ := v.find(w.key, w.hash)
+	if r.header == nil {
+		v.shard.prefetch(v, w.hash)
 		return false
 	}
-	// A load or Compute raises guards and then reads the slot; this call has locked
-	// the slot and now reads guards. At least one of them sees the other.
-	if v.shard.guards.Load() != 0 || !c.onlyPostpones(r, w) {
-		r.header.Release()
+	// Locking succeeds only if the entry is still as onlyPostpones saw it.
+	if r.state&slot.Timed != w.flags || w.flags != 0 && c.updates || !c.onlyPostpones(r, w) ||
+		!c.lockForOverwrite(r, w.flags) {
 		return false
 	}
 	if w.flags != 0 {
@@ -146,15 +146,11 @@ func (c *Cache[K, V]) overwrite(w *write[K, V]) bool {
 		v.refreshes.At(r.n).Store(int64(c.firstRefresh(w.now)))
 	}
 	c.replaceValue(r, w)
-	r.state = r.header.Unlock(r.state, r.state|slot.Modified)
-	if stats := v.shard.stats; stats != nil {
-		stats.overwrites.Inc()
-	}
-	c.hit(r)
+	c.endOverwrite(r)
 	return true
 }
 
-// onlyPostpones reports whether w keeps the locked entry's weight, and replaces
+// onlyPostpones reports whether w keeps the entry's weight, and replaces
 // a live deadline with one no earlier, which the timer wheel need not know.
 func (c *Cache[K, V]) onlyPostpones(r ref[K, V], w *write[K, V]) bool {
 	if c.config.Weigher != nil && r.view.weights.At(r.n).Load() != w.weight {
@@ -195,7 +191,7 @@ func (s *shard[K, V]) store(w *write[K, V]) (need int64, err error) {
 	case r.header == nil && w.mode&keepValue != 0:
 		return 0, nil
 	case r.header != nil && w.mode&ifAbsent != 0:
-		_, w.old, _ = s.view.copyOut(r.header)
+		_, w.old, _ = s.view.slots.Copy(r.header)
 		w.found = true
 		return 0, nil
 	}

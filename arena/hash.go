@@ -29,6 +29,12 @@ func NewHasher[K comparable](custom func(K) uint64) Hasher[K] {
 	return h
 }
 
+// IsWord reports whether keys are 64-bit integers, for which Word is an inlined Hash.
+func (h *Hasher[K]) IsWord() bool { return unsafe.Sizeof(*new(K)) == 8 && h.integer }
+
+// Word is Hash where IsWord is true.
+func (h *Hasher[K]) Word(key K) uint64 { return mix(*(*uint64)(unsafe.Pointer(&key)) ^ h.salt) }
+
 // Hash returns the key's hash. Like a map, it panics on an interface value that
 // holds an uncomparable type.
 func (h *Hasher[K]) Hash(key K) uint64 {

@@ -101,6 +101,28 @@ func store[T any](dst unsafe.Pointer, mask pointerMask, v T) {
 	}
 }
 
+// loadWord copies the word at an offset, if a value of the given size has one.
+// With constant arguments it compiles to a test, a load and a store, or to nothing.
+func loadWord(dst, src unsafe.Pointer, at, size uintptr, mask pointerMask) {
+	if at >= size {
+		return
+	}
+	if mask&(1<<(at/wordSize)) != 0 {
+		*(*unsafe.Pointer)(unsafe.Add(dst, at)) = atomic.LoadPointer((*unsafe.Pointer)(unsafe.Add(src, at)))
+	} else {
+		*(*uintptr)(unsafe.Add(dst, at)) = atomic.LoadUintptr((*uintptr)(unsafe.Add(src, at)))
+	}
+}
+
+// loadWords copies the words from an offset on.
+func loadWords(dst, src unsafe.Pointer, from, size uintptr, mask pointerMask) {
+	if from < size {
+		for at := from; at < size; at += wordSize {
+			loadWord(dst, src, at, size, mask)
+		}
+	}
+}
+
 func clearPointers(dst unsafe.Pointer, mask pointerMask) {
 	for at := uintptr(0); mask != 0; at, mask = at+wordSize, mask>>1 {
 		if mask&1 != 0 {

@@ -5,6 +5,8 @@ package index
 import (
 	"math/bits"
 	"sync/atomic"
+
+	"github.com/winnowcache/winnow/internal/prefetch"
 )
 
 const (
@@ -58,6 +60,12 @@ func (x Index) Bytes() int { return len(x) * bucketBytes }
 func (x Index) Bucket(hash uint64, step int) *Bucket {
 	return &x[(int(hash>>8)+step)&(len(x)-1)]
 }
+
+// Prefetch starts to fetch a hash's first bucket for a write.
+func (x Index) Prefetch(hash uint64) { prefetch.Word(x.Bucket(hash, 0).Word()) }
+
+// Word returns the bucket's first word, for prefetching.
+func (b *Bucket) Word() *atomic.Uint64 { return &b.meta }
 
 func tag(hash uint64) uint64 { return max(hash&0xff, 1) }
 

@@ -4,6 +4,8 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+
+	"github.com/winnowcache/winnow/internal/prefetch"
 )
 
 // State is the value of a Header:
@@ -39,6 +41,9 @@ func (s State) Readable() bool { return s&(Locked|Live) == Live }
 // Moved reports whether the entry now lives in a newer set of slabs.
 func (s State) Moved() bool { return s&(Locked|Live) == Locked }
 
+// Free reports whether the slot neither holds an entry nor has moved one.
+func (s State) Free() bool { return s&(Locked|Live) == 0 }
+
 // SameWrite reports whether two states differ in nothing but their marks.
 func (s State) SameWrite(other State) bool { return s^other <= MarkMask }
 
@@ -71,6 +76,14 @@ func (h *Header) SetMark(mark uint32) {
 func (h *Header) TryLock(s State) bool {
 	return h.word.CompareAndSwap(uint64(s), uint64(s|Locked))
 }
+
+// TryLockAndMark is TryLock that also adds to the mark.
+func (h *Header) TryLockAndMark(s State, add uint32) bool {
+	return h.word.CompareAndSwap(uint64(s), uint64(s|Locked)+uint64(add))
+}
+
+// Prefetch starts to fetch the header's line for a write.
+func (h *Header) Prefetch() { prefetch.Word(&h.word) }
 
 // Lock waits for the slot and returns its state before locking. If that state
 // is not readable, the slot has no entry and was not locked.
