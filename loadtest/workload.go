@@ -175,3 +175,6 @@ func StringKey(key uint64) string { return fmt.Sprintf("user:%016x", key) }
 // Stream returns the keys of goroutine g, for a loop of the caller's own. They
 // must not be modified.
 func (t *Traffic[K]) Stream(g int) []K { return t.streams[g] }
+
+// Fill returns the keys to store before the first request. They must not be modified.
+func (t *Traffic[K]) Fill() []K { return t.fill }
