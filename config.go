@@ -6,8 +6,8 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/winnowcache/winnow/adaptive"
 	"github.com/winnowcache/winnow/policy"
-	"github.com/winnowcache/winnow/sieve"
 )
 
 // Config describes a cache. It needs Capacity, or MaxWeight with Weigher. Every
@@ -26,7 +26,7 @@ type Config[K comparable, V any] struct {
 	// Shards is the number of lock stripes, from 1 to 65,536. Zero chooses from
 	// GOMAXPROCS and the limit.
 	Shards int
-	// Policy decides what to evict. Nil is the default policy.
+	// Policy decides what to evict. Nil is adaptive.New().
 	Policy policy.Factory
 	// Hash must give equal keys equal hashes. It makes placement the same in
 	// every run. Nil is seeded for each cache, so crafted keys cannot pile up.
@@ -128,7 +128,7 @@ func (c *Config[K, V]) validate() error {
 func (c *Config[K, V]) spec() (policy.Spec, error) {
 	factory := c.Policy
 	if factory == nil {
-		factory = sieve.New()
+		factory = adaptive.New()
 	}
 	spec, err := factory.Describe()
 	if err == nil {
