@@ -29,6 +29,9 @@ func Share(name string, v float64) Check {
 	return Check{name, fmt.Sprintf("is %v; it must be above 0 and below 1", v)}
 }
 
+// History checks a multiple of the capacity for which evicted keys are remembered.
+func History(name string, v float64) Check { return Between(name, v, 0, 16) }
+
 // Positive checks that d is above zero.
 func Positive(name string, d time.Duration) Check {
 	if d > 0 {

@@ -1,8 +1,10 @@
 package registry
 
 import (
+	"github.com/winnowcache/winnow/arc"
 	"github.com/winnowcache/winnow/clock"
 	"github.com/winnowcache/winnow/fifo"
+	"github.com/winnowcache/winnow/lfu"
 	"github.com/winnowcache/winnow/lru"
 	"github.com/winnowcache/winnow/sampledlru"
 	"github.com/winnowcache/winnow/sieve"
@@ -11,6 +13,7 @@ import (
 // The options that several policies take.
 var (
 	referenced = key("referenced", clock.Referenced)
+	history    = key("history", lru.History)
 	samples    = key("samples", sampledlru.Samples)
 	seed       = key("seed", sampledlru.Seed)
 	logFactor  = key("log-factor", sampledlru.LogFactor)
@@ -22,6 +25,8 @@ var policies = []struct {
 	build builder
 }{
 	{"fifo", plain(fifo.New)},
+	{"second-chance", plain(fifo.NewSecondChance)},
+	{"s3fifo", with(fifo.NewS3FIFO, key("small", fifo.Small), key("ghost", fifo.Ghost))},
 	{"sieve", plain(sieve.New)},
 
 	{"clock", with(clock.New, referenced)},
@@ -31,6 +36,12 @@ var policies = []struct {
 	{"enhanced-clock", with(clock.NewEnhanced, referenced)},
 
 	{"lru", plain(lru.New)},
+	{"mru", plain(lru.NewMRU)},
+	{"lru-k", with(lru.NewLRUK, key("k", lru.K), history)},
+	{"2q", with(lru.New2Q, key("probation", lru.Probation), history)},
+	{"mq", with(lru.NewMQ, key("queues", lru.Queues), key("lifetime", lru.Lifetime), history)},
+	{"slru", with(lru.NewSLRU, key("active", lru.Active))},
+	{"segmented", with(lru.NewSegmented, key("hot", lru.Hot), key("warm", lru.Warm), key("temp-ttl", lru.TempTTL))},
 
 	{"sampled-lru", with(sampledlru.New, samples, seed)},
 	{"allkeys-lru", with(sampledlru.New, samples, seed)},
@@ -41,4 +52,8 @@ var policies = []struct {
 	{"volatile-random", with(sampledlru.NewVolatileRandom, seed)},
 	{"volatile-ttl", with(sampledlru.NewVolatileTTL, samples, seed)},
 	{"noeviction", plain(sampledlru.NewNoEviction)},
+
+	{"lfu", with(lfu.New, key("ageing", lfu.Ageing))},
+	{"gdsf", plain(lfu.NewGDSF)},
+	{"arc", plain(arc.New)},
 }

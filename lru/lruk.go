@@ -1,0 +1,110 @@
+package lru
+
+import (
+	"iter"
+
+	"github.com/winnowcache/winnow/internal/column"
+	"github.com/winnowcache/winnow/internal/ghost"
+	"github.com/winnowcache/winnow/internal/heap"
+	"github.com/winnowcache/winnow/internal/list"
+	"github.com/winnowcache/winnow/internal/option"
+	"github.com/winnowcache/winnow/internal/order"
+	"github.com/winnowcache/winnow/policy"
+)
+
+// NewLRUK returns LRU-K (O'Neil, O'Neil and Weikum, SIGMOD 1993). Entries with fewer
+// than K accesses go first, in LRU order; then the one whose K-th last access is
+// oldest. A key's accesses are remembered for a while after its eviction. Each
+// operation takes logarithmic time. It takes K and History.
+func NewLRUK(options ...Option) policy.Factory {
+	c := config{k: 2, history: 1}
+	err := option.Apply("lru-k", &c, options, "K", "History")
+	return option.Factory(policy.Spec{
+		Name: "lru-k", Hits: policy.HitRecord,
+		New: func(t policy.Table) policy.Policy {
+			return &lruK{table: t, k: c.k, history: c.history, ghost: ghost.Queue{Width: c.k - 1}}
+		},
+	}, err)
+}
+
+type lruK struct {
+	now       uint64 // accesses so far
+	probation list.List
+	proven    heap.Heap // by K-th last access
+	ghost     ghost.Queue
+	links     list.Links
+	times     []uint64 // k for each slot, latest first; 0 is no access
+	table     policy.Table
+	k         int
+	history   float64
+}
+
+func (p *lruK) timesOf(s policy.Slot) []uint64 { return p.times[int(s)*p.k:][:p.k] }
+
+// kth returns the time of the K-th last access, which is 0 on probation.
+func (p *lruK) kth(s policy.Slot) uint64 { return p.timesOf(s)[p.k-1] }
+
+func (p *lruK) access(s policy.Slot) {
+	times := p.timesOf(s)
+	copy(times[1:], times)
+	p.now++
+	times[0] = p.now
+}
+
+func (p *lruK) enqueue(s policy.Slot) {
+	if kth := p.kth(s); kth != 0 {
+		p.proven.Push(s, kth)
+	} else {
+		p.links.Push(&p.probation, s)
+	}
+}
+
+func (p *lruK) Insert(e policy.Entry) {
+	p.times = column.Reach(p.times, (e.Slot+1)*uint32(p.k)-1)
+	times := p.timesOf(e.Slot)
+	past, _ := p.ghost.Take(e.Hash)
+	clear(times[copy(times, past):])
+	if !e.Warm {
+		p.access(e.Slot)
+	}
+	p.enqueue(e.Slot)
+}
+
+func (p *lruK) Hit(s policy.Slot) {
+	wasProven := p.kth(s) != 0
+	p.access(s)
+	if wasProven {
+		p.proven.Set(s, p.kth(s))
+	} else {
+		p.links.Remove(&p.probation, s)
+		p.enqueue(s)
+	}
+}
+
+func (p *lruK) Remove(s policy.Slot) {
+	if p.kth(s) != 0 {
+		p.proven.Remove(s)
+	} else {
+		p.links.Remove(&p.probation, s)
+	}
+}
+
+func (p *lruK) Evict() policy.Slot {
+	s := p.probation.Oldest()
+	if s == list.None {
+		s, _ = p.proven.Min()
+	}
+	p.Remove(s)
+	if times := p.timesOf(s); p.k > 1 && times[0] != 0 {
+		copy(p.ghost.Remember(p.table.Hash(s), option.Scale(p.history, p.table.Capacity())), times)
+	}
+	return s
+}
+
+func (p *lruK) Order() iter.Seq[policy.Slot] {
+	return order.Join(p.links.All(&p.probation), p.proven.All())
+}
+
+func (p *lruK) Bytes() int {
+	return p.links.Bytes() + p.proven.Bytes() + p.ghost.Bytes() + 8*len(p.times)
+}

@@ -1,0 +1,98 @@
+package lru
+
+import (
+	"time"
+
+	"github.com/winnowcache/winnow/internal/list"
+	"github.com/winnowcache/winnow/internal/option"
+)
+
+// Option is a setting of a policy in this package. A bad value, or an option
+// given to a policy that it is not for, is an error from the cache's New.
+type Option func(*config) option.Check
+
+type config struct {
+	k, queues                    int
+	history, lifetime            float64 // multiples of the capacity
+	probation, active, hot, warm float64 // shares of it
+	tempTTL                      time.Duration
+}
+
+// K is the access, counting back from the last, by which NewLRUK orders entries.
+// It is from 1 to 8, and the default is 2.
+func K(k int) Option {
+	return func(c *config) option.Check {
+		c.k = k
+		return option.Between("K", k, 1, 8)
+	}
+}
+
+// History is how many evicted keys are remembered, as a multiple of the capacity
+// from 0 to 16. The default is 1 for NewLRUK and 4 for NewMQ. For New2Q it is 0,
+// and more selects the paper's full form, for which it suggests 0.5.
+func History(multiple float64) Option {
+	return func(c *config) option.Check {
+		c.history = multiple
+		return option.History("History", multiple)
+	}
+}
+
+// Probation is the share of the capacity for New2Q's FIFO. The default is 0.25.
+func Probation(share float64) Option {
+	return func(c *config) option.Check {
+		c.probation = share
+		return option.Share("Probation", share)
+	}
+}
+
+// Queues is the number of NewMQ's queues, from 1 to 8. The default is 8.
+func Queues(n int) Option {
+	return func(c *config) option.Check {
+		c.queues = n
+		return option.Between("Queues", n, 1, list.MaxSegments)
+	}
+}
+
+// Lifetime is how many requests an idle entry stays in one of NewMQ's queues, as
+// a multiple of the capacity from 0 to 1,000. The default is 4.
+func Lifetime(multiple float64) Option {
+	return func(c *config) option.Check {
+		c.lifetime = multiple
+		return option.Between("Lifetime", multiple, 0, 1000)
+	}
+}
+
+// Active is the most that NewSLRU's active list holds, as a share of the
+// capacity. The default is 0.8.
+func Active(share float64) Option {
+	return func(c *config) option.Check {
+		c.active = share
+		return option.Share("Active", share)
+	}
+}
+
+// Hot is the share of the capacity for NewSegmented's HOT queue. The default is 0.2.
+func Hot(share float64) Option {
+	return func(c *config) option.Check {
+		c.hot = share
+		return option.Share("Hot", share)
+	}
+}
+
+// Warm is the share of the capacity for NewSegmented's WARM queue. The default is
+// 0.4. With Hot it must come to less than 1.
+func Warm(share float64) Option {
+	return func(c *config) option.Check {
+		c.warm = share
+		return option.Share("Warm", share)
+	}
+}
+
+// TempTTL is the longest TTL that puts an entry in NewSegmented's TEMP queue, up
+// to a day. The default is 10 seconds, and 0 leaves the queue unused.
+func TempTTL(d time.Duration) Option {
+	return func(c *config) option.Check {
+		c.tempTTL = d
+		return option.Between("TempTTL", d, 0, 24*time.Hour)
+	}
+}
