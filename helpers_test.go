@@ -25,7 +25,7 @@ type (
 	intRemoval = winnow.Removal[int, int]
 )
 
-var noOptions winnow.EntryOptions
+var noOptions, pinned = winnow.EntryOptions{}, winnow.EntryOptions{Pin: true}
 
 // newCache returns a cache that is closed when the test ends.
 func newCache[K comparable, V any](t testing.TB, config winnow.Config[K, V]) *winnow.Cache[K, V] {
