@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+
+	"github.com/winnowcache/winnow/internal/slot"
 )
 
 // budget is the one limit that all shards draw on.
@@ -89,13 +91,13 @@ func (s *shard[K, V]) makeRoom(tx *txn[K, V], need int64, keep uint32) (funded, 
 
 // borrow gathers credit from every shard. The caller holds no shard's lock. It
 // may return short, if nothing can be evicted at present.
-func (c *Cache[K, V]) borrow(tx *txn[K, V], need int64) {
-	if !tx.borrowing {
+func (c *Cache[K, V]) borrow(w *write[K, V], need int64) {
+	if !w.borrowing {
 		c.budget.borrow.Lock()
-		tx.borrowing = true
+		w.borrowing = true
 	}
-	for !c.fund(tx, need) {
-		if !c.evictAnywhere(tx) {
+	for !c.fund(&w.txn, need) {
+		if !c.evictAnywhere(&w.txn, w) {
 			runtime.Gosched()
 			return
 		}
@@ -109,11 +111,12 @@ func (c *Cache[K, V]) stopBorrowing(tx *txn[K, V]) {
 }
 
 // evictAnywhere removes one entry, if it can from a shard above its fair share.
-func (c *Cache[K, V]) evictAnywhere(tx *txn[K, V]) bool {
+// If a write is given, the entry that it is to replace is spared.
+func (c *Cache[K, V]) evictAnywhere(tx *txn[K, V], w *write[K, V]) bool {
 	for _, above := range [...]int64{c.fairShare(), -1} {
 		start := c.budget.cursor.Load()
 		for i := range uint32(len(c.shards)) {
-			if at := (start + i) % uint32(len(c.shards)); c.shards[at].donate(tx, above) {
+			if at := (start + i) % uint32(len(c.shards)); c.shards[at].donate(tx, above, w) {
 				c.budget.cursor.Store(at + 1)
 				return true
 			}
@@ -124,15 +127,28 @@ func (c *Cache[K, V]) evictAnywhere(tx *txn[K, V]) bool {
 
 // donate removes an expired entry, or else a victim if the shard's evictable
 // weight is above the given level. It takes the lock.
-func (s *shard[K, V]) donate(tx *txn[K, V], above int64) bool {
+func (s *shard[K, V]) donate(tx *txn[K, V], above int64, w *write[K, V]) bool {
 	s.lock()
 	defer s.unlock(tx)
 	s.catchUp()
-	if s.timers == nil || !s.expireNext(tx) {
-		if s.members == 0 || s.evictable <= above {
-			return false
+	if s.timers != nil && s.expireNext(tx) {
+		s.tidy()
+		return true
+	}
+	keep, others := slot.None, s.members
+	if w != nil {
+		if r, _ := s.view.find(w.key, w.hash); r.header != nil && !s.cache.held(r.state) {
+			keep, others = r.n, others-1
 		}
+	}
+	if others == 0 || s.evictable <= above {
+		return false
+	}
+	if n := s.victim(); n != keep {
+		s.evict(tx, n)
+	} else {
 		s.evict(tx, s.victim())
+		s.reenter(keep)
 	}
 	s.tidy()
 	return true
@@ -162,7 +178,7 @@ func (c *Cache[K, V]) Resize(limit int64) error {
 	var p panics
 	for c.budget.used.Load() > c.Limit() && !c.closed.Load() {
 		var tx txn[K, V]
-		if !c.evictAnywhere(&tx) {
+		if !c.evictAnywhere(&tx, nil) {
 			runtime.Gosched()
 		}
 		p.catch(func() { c.finish(&tx) })

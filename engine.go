@@ -169,27 +169,22 @@ func (c *Cache[K, V]) Len() int {
 // Clear removes every entry, gives back their memory, and discards the results
 // of loads in flight. It works through the shards one at a time.
 func (c *Cache[K, V]) Clear() {
-	c.Sweep()
+	var p panics
+	p.catch(c.Sweep)
 	c.thinning.Store(false)
-	var old []*view[K, V]
-	for _, s := range c.shards {
-		if v := s.clear(); c.config.OnRemove != nil {
-			old = append(old, v)
-		}
+	old := make([]*view[K, V], len(c.shards))
+	for i, s := range c.shards {
+		p.catch(func() { s.clear(&old[i]) })
 	}
 	if c.loading.absent != nil {
-		c.loading.absent.Clear()
+		p.catch(c.loading.absent.Clear)
 	}
-	c.notify(func(yield func(Removal[K, V]) bool) {
-		for _, v := range old {
-			for i := range v.slots.Len() {
-				// Killing the slot shuts out an overwrite that found it before the Clear.
-				if h := v.slots.At(slot.Nth(i)); h.Load()&slot.Live != 0 && !yield(v.removal(h, h.Kill(), Cleared)) {
-					return
-				}
-			}
+	for _, v := range old {
+		if v != nil && c.config.OnRemove != nil {
+			p.catch(func() { c.notify(v.cleared) })
 		}
-	})
+	}
+	p.raise()
 }
 
 // Close clears the cache, cancels its loads and stops its background work.

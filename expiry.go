@@ -41,9 +41,10 @@ func (c *Cache[K, V]) TTL(key K) (left time.Duration, ok bool) {
 func (c *Cache[K, V]) SetTTL(key K, ttl time.Duration) (found bool, err error) {
 	w := write[K, V]{key: key, hash: c.hasher.Hash(key), mode: keepValue | keepOptions}
 	if ttl < 0 {
-		return false, ErrBadTTL
+		w.refusal = ErrBadTTL
+	} else {
+		c.expireAt(&w, after(c.time(&w.txn), orForever(ttl)))
 	}
-	c.expireAt(&w, after(c.time(&w.txn), orForever(ttl)))
 	err = c.put(&w)
 	return w.found, err
 }

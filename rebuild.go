@@ -96,19 +96,20 @@ func (s *shard[K, V]) repair() {
 	s.seat(s.liveSlots(func(state slot.State) bool { return !s.cache.held(state) }))
 }
 
-// clear empties the shard and returns its last view. It takes the lock.
-func (s *shard[K, V]) clear() *view[K, V] {
+// clear empties the shard. If it had entries, it leaves their view in old, even
+// if making a new policy panics. It takes the lock.
+func (s *shard[K, V]) clear(old **view[K, V]) {
 	s.claim.Lock()
 	defer s.claim.Unlock()
 	var tx txn[K, V]
 	s.lock()
 	defer s.unlock(&tx)
 
-	old := s.view
 	s.dropFlights()
 	if s.issued == 0 {
-		return old
+		return
 	}
+	*old = s.view
 	held := s.weight - s.evictable
 	if s.inPolicy {
 		held = 0
@@ -124,7 +125,6 @@ func (s *shard[K, V]) clear() *view[K, V] {
 	s.restart(0)
 	s.publish(s.view)
 	s.seat(nil)
-	return old
 }
 
 // minWaste is the fewest free slots worth compacting for.

@@ -44,6 +44,16 @@ func (v *view[K, V]) removal(h *slot.Header, state slot.State, cause Cause) Remo
 	return Removal[K, V]{v.slots.Key(h), v.slots.Value(h), cause, state&slot.Modified != 0}
 }
 
+// cleared yields the entries of a view that Clear has replaced. Killing each slot
+// shuts out an overwrite that found it before the Clear.
+func (v *view[K, V]) cleared(yield func(Removal[K, V]) bool) {
+	for i := range v.slots.Len() {
+		if h := v.slots.At(slot.Nth(i)); h.Load()&slot.Live != 0 && !yield(v.removal(h, h.Kill(), Cleared)) {
+			return
+		}
+	}
+}
+
 // removals is a queue that holds a steady-state write's removal without
 // allocating.
 type removals[K comparable, V any] struct {

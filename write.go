@@ -101,7 +101,7 @@ func (c *Cache[K, V]) apply(w *write[K, V]) error {
 		need, err := s.store(w)
 		switch err { //nolint:errorlint // These are never wrapped.
 		case errNeedRoom:
-			c.borrow(&w.txn, need)
+			c.borrow(w, need)
 		case errClaimed:
 			if w.borrowing {
 				c.stopBorrowing(&w.txn)
@@ -188,7 +188,7 @@ func (s *shard[K, V]) store(w *write[K, V]) (need int64, err error) {
 	s.catchUp()
 	r := s.findLive(&w.txn, w.key, w.hash)
 	switch {
-	case r.header == nil && w.mode&keepValue != 0:
+	case r.header == nil && w.mode&keepValue != 0 && w.refusal == nil:
 		return 0, nil
 	case r.header != nil && w.mode&ifAbsent != 0:
 		_, w.old, _ = s.view.slots.Copy(r.header)
