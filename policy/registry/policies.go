@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"github.com/winnowcache/winnow/adaptive"
 	"github.com/winnowcache/winnow/arc"
 	"github.com/winnowcache/winnow/clock"
 	"github.com/winnowcache/winnow/fifo"
@@ -24,6 +25,8 @@ var policies = []struct {
 	name  string
 	build builder
 }{
+	{"adaptive", plain(adaptive.New)},
+
 	{"fifo", plain(fifo.New)},
 	{"second-chance", plain(fifo.NewSecondChance)},
 	{"s3fifo", with(fifo.NewS3FIFO, key("small", fifo.Small), key("ghost", fifo.Ghost))},
