@@ -1,0 +1,52 @@
+// Package series names the figures of a cache, once for every format.
+package series
+
+import "github.com/winnowcache/winnow"
+
+// Source is a cache. If it also has Limit() int64, that is reported too.
+type Source interface{ Stats() winnow.Stats }
+
+// Series is one figure.
+type Series struct {
+	// Name follows Prometheus's rules: it ends in _total if it is a counter's.
+	Name, Help string
+	// Cause tells apart the series that share a name. Others have none.
+	Cause string
+	Value func(winnow.Stats) float64
+}
+
+// Of returns the figures of a cache, without reading any yet.
+func Of(cache Source) []Series {
+	type stats = winnow.Stats
+	removals := func(cause winnow.Cause, value func(stats) float64) Series {
+		return Series{"removals_total", "Values that left the cache, by cause.", cause.String(), value}
+	}
+	all := []Series{
+		{"entries", "Entries in the cache.", "", func(s stats) float64 { return float64(s.Entries) }},
+		{"weight", "Total weight of the entries, in the unit of the limit.", "", func(s stats) float64 { return float64(s.Weight) }},
+		{"memory_bytes", "Memory of the cache's own structures.", "", func(s stats) float64 { return float64(s.Bytes) }},
+
+		{"hits_total", "Requests that found a value.", "", func(s stats) float64 { return float64(s.Hits) }},
+		{"misses_total", "Requests that found none.", "", func(s stats) float64 { return float64(s.Misses) }},
+		{"insertions_total", "Values stored, overwrites included.", "", func(s stats) float64 { return float64(s.Insertions) }},
+		{"refusals_total", "Writes that were refused.", "", func(s stats) float64 { return float64(s.Refusals) }},
+		removals(winnow.Evicted, func(s stats) float64 { return float64(s.Evicted) }),
+		removals(winnow.Expired, func(s stats) float64 { return float64(s.Expired) }),
+		removals(winnow.Deleted, func(s stats) float64 { return float64(s.Deleted) }),
+		removals(winnow.Replaced, func(s stats) float64 { return float64(s.Replaced) }),
+		removals(winnow.Cleared, func(s stats) float64 { return float64(s.Cleared) }),
+
+		{"loads_total", "Finished calls of a loader, refreshes included.", "", func(s stats) float64 { return float64(s.Loads) }},
+		{"load_errors_total", "Loads that failed, other than with not found.", "", func(s stats) float64 { return float64(s.LoadErrors) }},
+		{"load_seconds_total", "Time spent in loaders.", "", func(s stats) float64 { return s.LoadTime.Seconds() }},
+
+		{"locks_total", "Times that a write took a shard's lock.", "", func(s stats) float64 { return float64(s.Locks) }},
+		{"locks_contended_total", "Times that a write waited for a shard's lock.", "", func(s stats) float64 { return float64(s.Contended) }},
+		{"lock_wait_seconds_total", "Time spent waiting for shards' locks.", "", func(s stats) float64 { return s.LockWait.Seconds() }},
+		{"lock_hold_seconds_total", "Time that shards' locks were held, estimated from a sample.", "", func(s stats) float64 { return s.LockHold.Seconds() }},
+	}
+	if limited, ok := cache.(interface{ Limit() int64 }); ok {
+		all = append(all, Series{"weight_limit", "The most that the entries may weigh.", "", func(stats) float64 { return float64(limited.Limit()) }})
+	}
+	return all
+}
