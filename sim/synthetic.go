@@ -5,15 +5,45 @@ import (
 	"math/rand/v2"
 )
 
-// Synthetic returns a made-up trace that is the same every time.
+// Synthetic returns a made-up trace that is the same every time. It mixes what
+// tells policies apart: keys of skewed popularity, some of which go out of
+// fashion; new keys that are soon asked for again; and scans.
 func Synthetic() *Trace {
-	zipf := rand.NewZipf(rand.New(rand.NewPCG(1, 2)), 1.01, 10, 100_000)
-	left := 500_000
-	return &Trace{name: "synthetic", next: func() (Request, error) {
-		if left == 0 {
-			return Request{}, io.EOF
-		}
-		left--
-		return Request{Key: zipf.Uint64()}, nil
-	}}
+	const (
+		length      = 500_000
+		popular     = 40_000
+		fashion     = 100_000 // requests for which a key stays popular, if it ever stops
+		scanEvery   = 50_000
+		scanLength  = 2_500
+		recentKeys  = 500
+		freshOffset = 1 << 32
+	)
+	random := rand.New(rand.NewPCG(1, 2))
+	zipf := rand.NewZipf(random, 1.01, 10, popular-1)
+	var i, fresh uint64
+	return &Trace{
+		name:  "synthetic trace",
+		info:  Info{Format: Keys, Share: 1},
+		again: func() (*Trace, error) { return Synthetic(), nil },
+		next: func(r *Request) error {
+			if i == length {
+				return io.EOF
+			}
+			switch kind := random.Uint64N(100); {
+			case i%scanEvery >= scanEvery-scanLength:
+				r.Key = 2*freshOffset + i
+			case kind < 4:
+				fresh++
+				r.Key = freshOffset + fresh
+			case kind < 12:
+				r.Key = freshOffset + fresh - random.Uint64N(recentKeys)
+			default:
+				if r.Key = zipf.Uint64(); r.Key%4 == 0 {
+					r.Key += i / fashion * popular
+				}
+			}
+			i++
+			return nil
+		},
+	}
 }

@@ -1,40 +1,101 @@
-// Package sim replays access traces through the cache.
 package sim
 
 import (
-	"bufio"
-	"compress/gzip"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"time"
+)
 
-	"github.com/cespare/xxhash/v2"
+// Op is what a request does.
+type Op uint8
+
+// Only Get counts as a hit or a miss.
+const (
+	Get    Op = iota // read, and store on a miss
+	Set              // store
+	Update           // store, and keep an existing entry's deadline
+	Delete           // remove
 )
 
 // Request is one access of a trace.
 type Request struct {
-	// Key stands for the trace's key.
+	// Key is the trace's key if that is a plain decimal number, or else its hash.
 	Key uint64
+	// Time counts from the trace's first request. It and TTL, where zero is never,
+	// are set if the trace is Timed.
+	Time, TTL time.Duration
+	// Size is in bytes, and is set if the trace is Sized.
+	Size uint32
+	Op   Op
 }
 
 // Format is the layout of a trace.
 type Format string
 
-// ReadOptions say how to read a trace. The zero value recognises the format.
-type ReadOptions struct {
-	Format    Format
-	KeyColumn string
+// The formats, which docs/sim.md describes.
+const (
+	Keys          Format = "keys"
+	CSV           Format = "csv"
+	TSV           Format = "tsv"
+	ARC           Format = "arc"
+	LIRS          Format = "lirs"
+	OracleGeneral Format = "oracleGeneral"
+	Twitter       Format = "twitter"
+	Recording     Format = "recording"
+)
+
+var formats = []Format{Keys, CSV, TSV, ARC, LIRS, OracleGeneral, Twitter, Recording}
+
+// ParseFormat returns the format of that name, in any case.
+func ParseFormat(name string) (Format, error) {
+	i := slices.IndexFunc(formats, func(f Format) bool { return fold(string(f)) == fold(name) })
+	if i < 0 {
+		return "", fmt.Errorf("unknown format %q; choose from %v", name, formats)
+	}
+	return formats[i], nil
 }
 
-// Trace is a stream of requests that can be read once.
+// ReadOptions say how to read a trace. With the zero value, everything is
+// recognised from its content. Errors name these fields as the command's flags.
+type ReadOptions struct {
+	Format Format
+	// Each column of a CSV or TSV trace is given by its name, or by its number
+	// from 1. All but the key may be "none".
+	KeyColumn, SizeColumn, TimeColumn, TTLColumn string
+}
+
+// Info describes a trace.
+type Info struct {
+	Format Format
+	// Sized means that requests have sizes, and Timed that they have times and TTLs.
+	Sized, Timed bool
+	// Share is the share of the keys that a recording holds. Otherwise it is 1.
+	Share float64
+	// Capacity is that of a recorded cache, in entries.
+	Capacity int64
+}
+
+// Trace is a stream of requests that can be read once, by one goroutine.
 type Trace struct {
 	name string
-	next func() (Request, error)
-	file io.Closer
+	info Info
+	// next fills in a zeroed request, or returns io.EOF.
+	next func(*Request) error
+	// again opens the trace anew. It is nil for a stream.
+	again   func() (*Trace, error)
+	closers []io.Closer
+
+	read  int64
+	err   error
+	notes []string
+	tally tally // of a recording
 }
 
-// Open opens a trace file.
+// Open opens a trace file, which may be compressed with gzip or zstd.
 func Open(path string, options ReadOptions) (*Trace, error) {
 	f, err := os.Open(path)
 	if err != nil {
@@ -42,53 +103,95 @@ func Open(path string, options ReadOptions) (*Trace, error) {
 	}
 	t, err := NewTrace(f, path, options)
 	if err != nil {
-		return nil, errors.Join(err, f.Close())
+		_ = f.Close() // Nothing was written.
+		return nil, err
 	}
-	t.file = f
+	t.closers = append(t.closers, f)
+	if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
+		t.again = func() (*Trace, error) { return Open(path, options) }
+	}
 	return t, nil
 }
 
-// NewTrace reads a key a line from r, plain or gzip. Errors begin with name.
-func NewTrace(r io.Reader, name string, _ ReadOptions) (*Trace, error) {
-	b := bufio.NewReader(r)
-	r = b
-	if magic, _ := b.Peek(2); string(magic) == "\x1f\x8b" {
-		z, err := gzip.NewReader(b)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
-		}
-		r = z
+// NewTrace is Open for a stream, which it does not close. It reads enough of r to
+// recognise the format. Errors begin with name.
+func NewTrace(r io.Reader, name string, options ReadOptions) (*Trace, error) {
+	t := &Trace{name: name, info: Info{Share: 1}}
+	if err := t.start(r, options); err != nil {
+		_ = t.Close() // Only decompressors, which would repeat err.
+		return nil, t.named(err)
 	}
-	lines := bufio.NewScanner(r)
-	return &Trace{name: name, next: func() (Request, error) {
-		if lines.Scan() {
-			return Request{Key: xxhash.Sum64(lines.Bytes())}, nil
-		}
-		if err := lines.Err(); err != nil {
-			return Request{}, fmt.Errorf("%s: %w", name, err)
-		}
-		return Request{}, io.EOF
-	}}, nil
+	return t, nil
 }
 
 // Name returns the trace's name in messages.
 func (t *Trace) Name() string { return t.name }
 
+// Info describes the trace.
+func (t *Trace) Info() Info { return t.info }
+
+// Notes lists what has been skipped or assumed so far, for the user to check.
+func (t *Trace) Notes() []string { return slices.Clone(t.notes) }
+
 // Read stores the next requests in dst and returns how many. Like an io.Reader it
-// may return some with an error, which is io.EOF at the end.
+// may return some with an error, which is io.EOF at the end. A trace without
+// requests is an error.
 func (t *Trace) Read(dst []Request) (n int, err error) {
+	if t.err != nil {
+		return 0, t.err
+	}
+	clear(dst)
 	for ; n < len(dst); n++ {
-		if dst[n], err = t.next(); err != nil {
+		if err = t.next(&dst[n]); err != nil {
 			break
 		}
 	}
-	return n, err
+	t.read += int64(n)
+	switch {
+	case err == nil:
+	case !isEnd(err):
+		t.err = t.named(err)
+	case t.read == 0:
+		t.err = t.named(errEmpty)
+	default:
+		t.err = io.EOF
+	}
+	return n, t.err
 }
 
 // Close releases the trace's file.
-func (t *Trace) Close() error {
-	if t.file == nil {
-		return nil
+func (t *Trace) Close() (err error) {
+	for _, c := range t.closers {
+		err = errors.Join(err, c.Close())
 	}
-	return t.file.Close()
+	t.closers, t.err = nil, cmp.Or(t.err, t.named(os.ErrClosed))
+	return err
+}
+
+var errEmpty = errors.New("the trace has no requests")
+
+func isEnd(err error) bool { return err == io.EOF } //nolint:errorlint // A wrapped EOF is a failure.
+
+func (t *Trace) named(err error) error { return fmt.Errorf("%s: %w", t.name, err) }
+
+func (t *Trace) notef(format string, args ...any) {
+	t.notes = append(t.notes, fmt.Sprintf(format, args...))
+}
+
+// repeated counts lines of one kind, so that they make one note and not many.
+type repeated struct{ first, count int64 }
+
+func (r *repeated) add(line int64) {
+	r.first = cmp.Or(r.first, line)
+	r.count++
+}
+
+// note adds a note such as "line 7 and 2 more: what", if there were such lines.
+func (r *repeated) note(t *Trace, what string) {
+	switch {
+	case r.count == 1:
+		t.notef("line %d: %s", r.first, what)
+	case r.count > 1:
+		t.notef("line %d and %d more: %s", r.first, r.count-1, what)
+	}
 }

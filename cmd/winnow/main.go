@@ -34,7 +34,8 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(
-	// commands
+		newSimCommand(),
+		newPoliciesCommand(),
 	)
 	return root
 }

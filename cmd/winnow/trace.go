@@ -1,17 +1,45 @@
 package main
 
 import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
 	"github.com/spf13/cobra"
 
+	"github.com/winnowcache/winnow/internal/report"
 	"github.com/winnowcache/winnow/sim"
 )
 
-// addTraceFlags adds the flags that say how to read a trace.
+// formatFlag is the value of --format.
+type formatFlag sim.Format
+
+func (f *formatFlag) String() string { return string(*f) }
+func (f *formatFlag) Type() string   { return "FORMAT" }
+
+func (f *formatFlag) Set(s string) error {
+	format, err := sim.ParseFormat(s)
+	*f = formatFlag(format)
+	return err
+}
+
+// addTraceFlags adds the flags that say how to read a trace's keys.
 func addTraceFlags(cmd *cobra.Command) *sim.ReadOptions {
 	var o sim.ReadOptions
 	f := cmd.Flags()
-	f.StringVar((*string)(&o.Format), "format", "", "the trace's format (default: recognise it)")
-	f.StringVar(&o.KeyColumn, "key-column", "", "the column of keys in a CSV or TSV trace, by name or by number from 1")
+	f.Var((*formatFlag)(&o.Format), "format", "keys, csv, tsv, arc, lirs, oracleGeneral, twitter or recording (default: recognise it)")
+	for name, flag := range map[string]struct {
+		value *string
+		usage string
+	}{
+		"key":  {&o.KeyColumn, "of keys in a CSV or TSV trace, by name or by number from 1"},
+		"size": {&o.SizeColumn, `of sizes in bytes, or "none"`},
+		"time": {&o.TimeColumn, `of times, or "none"`},
+		"ttl":  {&o.TTLColumn, `of TTLs, or "none"`},
+	} {
+		f.StringVar(flag.value, name+"-column", "", "the `COLUMN` "+flag.usage)
+	}
 	return &o
 }
 
@@ -19,10 +47,30 @@ func addTraceFlags(cmd *cobra.Command) *sim.ReadOptions {
 // no args it is the synthetic trace.
 func openTrace(cmd *cobra.Command, args []string, o *sim.ReadOptions) (*sim.Trace, error) {
 	switch {
+	case len(args) == 0 && *o != sim.ReadOptions{}:
+		return nil, usageError{errors.New("--format and the columns describe a trace; name a file, or - for standard input")}
 	case len(args) == 0:
 		return sim.Synthetic(), nil
 	case args[0] == "-":
-		return sim.NewTrace(cmd.InOrStdin(), "standard input", *o)
+		return sim.NewTrace(interruptible(cmd.Context(), cmd.InOrStdin()), "standard input", *o)
 	}
 	return sim.Open(args[0], *o)
+}
+
+// interruptible returns a reader of r that stops waiting when ctx ends.
+func interruptible(ctx context.Context, r io.Reader) io.Reader {
+	out, in := io.Pipe()
+	context.AfterFunc(ctx, func() { in.CloseWithError(ctx.Err()) })
+	go func() {
+		_, err := io.Copy(in, r)
+		in.CloseWithError(err)
+	}()
+	return out
+}
+
+// printNotes tells what was skipped or assumed in reading a trace.
+func printNotes(cmd *cobra.Command, t *sim.Trace) {
+	for _, note := range t.Notes() {
+		fmt.Fprintln(cmd.ErrOrStderr(), report.Printable("note: "+t.Name()+": "+note))
+	}
 }

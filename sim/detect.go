@@ -1,0 +1,157 @@
+package sim
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+)
+
+// maxTitle is the most lines that may come before the first request.
+const maxTitle = 20
+
+// grid is the sampled lines, cut at one delimiter. A line that cannot be cut so
+// has no fields.
+type grid struct {
+	delimiter byte
+	rows      [][][]byte
+}
+
+func newGrid(sample []line, delimiter byte) grid {
+	g := grid{delimiter: delimiter}
+	for _, ln := range sample {
+		fields, _ := (&splitter{delimiter: delimiter}).split(ln.text)
+		g.rows = append(g.rows, fields)
+	}
+	return g
+}
+
+// mostly reports whether half or more of the rows from the first match on match.
+// Going by the majority lets a broken line be an error, and not another format.
+func (g grid) mostly(match func([][]byte) bool) bool {
+	first := slices.IndexFunc(g.rows, match)
+	if first < 0 || first > maxTitle {
+		return false
+	}
+	matches, others := 0, 0
+	for i, row := range g.rows {
+		if match(row) {
+			matches++
+		} else if i > first && (row == nil || filled(row) > 0) || hasNumber(row[:min(1, len(row))]) {
+			others++
+		}
+	}
+	return matches >= others
+}
+
+// width returns the commonest number of fields, and how many rows have it.
+func (g grid) width() (width, rows int) {
+	counts := map[int]int{}
+	for _, row := range g.rows {
+		n := len(row)
+		if counts[n]++; counts[n] > rows || counts[n] == rows && n > width {
+			width, rows = n, counts[n]
+		}
+	}
+	return width, rows
+}
+
+// readText recognises the format of text, and sets t.next.
+func (t *Trace) readText(in *lines, o ReadOptions) error {
+	if err := in.sample(); err != nil {
+		return err
+	}
+	first := in.ahead[0]
+	may := func(f Format, looksRight func() bool) bool {
+		return o.Format == f || o.Format == "" && !o.namesColumns() && looksRight()
+	}
+	if may(Recording, func() bool { return bytes.HasPrefix(trim(first.text), []byte(recordingMagic)) }) {
+		return t.readRecording(in)
+	}
+	if o.Format == "" {
+		if err := refuseNonTrace(in.ahead); err != nil {
+			return err
+		}
+	}
+	g, isTable := findGrid(in.ahead, o)
+	words := newGrid(in.ahead, ' ')
+	switch {
+	case may(Twitter, func() bool { return g.mostly(isTwitterRow) }):
+		t.skipTitle(in, g.titleBefore(isTwitterRow))
+		t.readTwitter(in, g.delimiter)
+	case may(ARC, func() bool { return g.delimiter != '\t' && words.mostly(isARCRow) }):
+		t.skipTitle(in, words.titleBefore(isARCRow))
+		t.readARC(in)
+	case o.Format == CSV, o.Format == TSV, o.Format == "" && (isTable || o.namesColumns()):
+		return t.readTable(in, g, o)
+	default:
+		t.readKeys(in, o.Format)
+	}
+	return nil
+}
+
+// refuseNonTrace stops what would otherwise pass for a key a line.
+func refuseNonTrace(sample []line) error {
+	first := trim(sample[0].text)
+	for _, prefix := range []string{`{"`, `[{`, `<?xml`, `<!doctype`, `<html`} {
+		if bytes.HasPrefix(bytes.ToLower(first), []byte(prefix)) || string(first) == "[" || string(first) == "{" {
+			return sample[0].errorf("%s looks like JSON or markup; if each line is a key, pass --format keys", excerpt(first))
+		}
+	}
+	for _, ln := range sample {
+		if slices.ContainsFunc(ln.text, func(c byte) bool { return c < '\t' }) {
+			return ln.errorf("control characters in %s; if each line is a key, pass --format keys", excerpt(ln.text))
+		}
+	}
+	return nil
+}
+
+// findGrid chooses the delimiter, and reports whether the text has columns.
+func findGrid(sample []line, o ReadOptions) (best grid, isTable bool) {
+	if o.Format == TSV {
+		return newGrid(sample, '\t'), true
+	}
+	best, bestScore := newGrid(sample, ','), 0
+	for _, delimiter := range []byte("\t;,| ") {
+		g := newGrid(sample, delimiter)
+		width, score := g.width()
+		header := g.namedHeader(o)
+		switch {
+		case header >= 0 && len(g.rows[header]) > 1 && width > 1:
+			score += len(sample)
+		case width < 2 || 2*score <= len(sample):
+			continue
+		case o.namesColumns():
+		// Keys often hold these two, so they need better evidence.
+		case delimiter == '|', delimiter == ' ' && !g.mostly(func(row [][]byte) bool { return len(row) > 1 && startsWithDigit(row[0]) }):
+			continue
+		}
+		if score > bestScore && (delimiter != ' ' || bestScore == 0) {
+			best, bestScore = g, score
+		}
+	}
+	return best, bestScore > 0
+}
+
+// titleBefore returns the number of rows before the first match, if none of them
+// begins as a request would. Otherwise they are left to be reported as broken.
+func (g grid) titleBefore(match func([][]byte) bool) int {
+	n := max(0, slices.IndexFunc(g.rows, match))
+	if n > maxTitle || slices.ContainsFunc(g.rows[:n], func(row [][]byte) bool { return len(row) > 0 && isUint(row[0]) }) {
+		return 0
+	}
+	return n
+}
+
+// skipTitle drops the first n lines, with a note of each.
+func (t *Trace) skipTitle(in *lines, n int) {
+	for _, ln := range in.ahead[:n] {
+		if len(bytes.Trim(ln.text, ",;\t\" ")) > 0 {
+			t.notef("line %d: skipped %s as a title or header", ln.number, excerpt(ln.text))
+		}
+	}
+	in.ahead = in.ahead[n:]
+}
+
+func (o ReadOptions) namesColumns() bool {
+	return cmp.Or(o.KeyColumn, o.SizeColumn, o.TimeColumn, o.TTLColumn) != ""
+}

@@ -1,0 +1,107 @@
+package sim
+
+import (
+	"bytes"
+	"math"
+	"strconv"
+	"time"
+)
+
+// parseSize accepts a whole number. It may end in .0 or .00, as spreadsheets write
+// it, but not in .000, which may be thousands.
+func parseSize(b []byte) (uint32, bool) {
+	n, ok := parseUint(b)
+	if i := bytes.IndexAny(b, ".,"); !ok && i >= 0 && (string(b[i+1:]) == "0" || string(b[i+1:]) == "00") {
+		n, ok = parseUint(b[:i])
+	}
+	return uint32(n), ok && n <= math.MaxUint32
+}
+
+// parseSpan reads a number of units, with any fraction after a point.
+func parseSpan(b []byte, unit time.Duration) (time.Duration, bool) {
+	whole, fraction, _ := bytes.Cut(b, []byte("."))
+	n, ok := parseUint(whole)
+	if !ok || n >= uint64(math.MaxInt64/unit) {
+		return 0, false
+	}
+	span := time.Duration(n) * unit
+	for _, c := range fraction {
+		if unit /= 10; c-'0' > 9 {
+			return 0, false
+		}
+		span += time.Duration(c-'0') * unit
+	}
+	return span, true
+}
+
+// parseTTL takes nothing, 0 and Redis's -1 for never.
+func parseTTL(ln line, b []byte, unit time.Duration) (time.Duration, error) {
+	ttl, ok := parseSpan(b, unit)
+	if ok || len(b) == 0 || string(b) == "-1" {
+		return ttl, nil
+	}
+	if ttl, err := time.ParseDuration(string(b)); err == nil && ttl >= 0 {
+		return ttl, nil
+	}
+	return 0, ln.errorf("the TTL %s is neither a number such as 1.5, below 292 years, nor a duration such as 90s", excerpt(b))
+}
+
+// traceClock turns a trace's times into time since its start, which never goes back.
+type traceClock struct {
+	unit        time.Duration
+	started     bool
+	first, last time.Time
+	late        repeated
+}
+
+var timeLayouts = []string{time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05", time.DateTime}
+
+func (c *traceClock) read(ln line, b []byte) (time.Duration, error) {
+	at, ok := c.parse(b)
+	switch {
+	case !ok && isUint(b):
+		return 0, ln.errorf("the time %s is too large; if its unit is not seconds, name the column time_ms, time_us or time_ns", excerpt(b))
+	case !ok:
+		return 0, ln.errorf("the time %s is neither a number such as 1.5 nor a date such as 2024-12-31T23:59:59Z", excerpt(b))
+	case !c.started:
+		c.started, c.first, c.last = true, at, at
+	case at.Before(c.last):
+		c.late.add(ln.number)
+	default:
+		c.last = at
+	}
+	return c.last.Sub(c.first), nil
+}
+
+func (c *traceClock) parse(b []byte) (time.Time, bool) {
+	if span, ok := parseSpan(b, c.unit); ok {
+		return time.Unix(0, int64(span)), true
+	}
+	for _, layout := range timeLayouts {
+		if at, err := time.Parse(layout, string(b)); err == nil {
+			return at, true
+		}
+	}
+	return time.Time{}, false
+}
+
+func (c *traceClock) note(t *Trace) {
+	c.late.note(t, "the time goes back; the latest time so far was used")
+}
+
+// isRounded recognises a long number that a spreadsheet has saved as 1.23457E+15.
+func isRounded(b []byte) bool {
+	if len(b) < 7 || b[1] != '.' && b[1] != ',' || string(b[len(b)-4:len(b)-2]) != "E+" {
+		return false
+	}
+	_, err := strconv.ParseFloat(string(b[:1])+"."+string(b[2:]), 64)
+	return err == nil
+}
+
+// scramble is a bijection that spreads keys evenly: the finaliser of SplitMix64.
+func scramble(x uint64) uint64 {
+	x += 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}
