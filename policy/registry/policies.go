@@ -58,5 +58,6 @@ var policies = []struct {
 
 	{"lfu", with(lfu.New, key("ageing", lfu.Ageing))},
 	{"gdsf", plain(lfu.NewGDSF)},
+	{"tinylfu", plain(lfu.NewTinyLFU)},
 	{"arc", plain(arc.New)},
 }
