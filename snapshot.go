@@ -55,31 +55,52 @@ func (p codecs[K, V]) name() string { return p.key.Name() + "," + p.value.Name()
 // Save writes the entries, hottest first, with their deadlines, costs and pins.
 // It runs beside other calls, and sees the entries as Hottest does.
 func (c *Cache[K, V]) Save(ctx context.Context, out io.Writer) error {
+	codecs := c.codecs()
+	var key, value []byte
+	return c.save(ctx, out, codecs.name(), func(e entry[K, V]) (_, _ []byte, err error) {
+		if key, err = codecs.key.Append(key[:0], e.key); err != nil {
+			return nil, nil, fmt.Errorf("winnow: encoding a key: %w", err)
+		}
+		if value, err = codecs.value.Append(value[:0], e.value); err != nil {
+			return nil, nil, fmt.Errorf("winnow: encoding a value: %w", err)
+		}
+		return key, value, nil
+	})
+}
+
+// The errors by which save's encode has an entry read again, or left out.
+var (
+	errChanged = errors.New("the entry has changed")
+	errSkip    = errors.New("the entry is not to be saved")
+)
+
+func (c *Cache[K, V]) save(
+	ctx context.Context, out io.Writer, codec string, encode func(entry[K, V]) (key, value []byte, err error),
+) error {
 	if err := c.usable(ctx); err != nil {
 		return err
 	}
-	codecs := c.codecs()
-	w, err := snapshot.NewWriter(out, codecs.name())
+	w, err := snapshot.NewWriter(out, codec)
 	if err != nil {
 		return err
 	}
 	at := c.clock.moment()
-	var key, value []byte
 	for e := range c.ranked(true) {
 		if err := c.usable(ctx); err != nil {
 			return err
 		}
 		record, ok := c.describeEntry(&e, at)
-		if !ok {
+		for ; ok; record, ok = c.describeEntry(&e, at) {
+			if record.Key, record.Value, err = encode(e); !errors.Is(err, errChanged) {
+				break
+			}
+		}
+		if !ok || errors.Is(err, errSkip) {
 			continue
 		}
-		if key, err = codecs.key.Append(key[:0], e.key); err != nil {
-			return fmt.Errorf("winnow: encoding a key: %w", err)
+		if err != nil {
+			return err
 		}
-		if value, err = codecs.value.Append(value[:0], e.value); err != nil {
-			return fmt.Errorf("winnow: encoding a value: %w", err)
-		}
-		record.Key, record.Value = key, value
 		if err := w.Write(record); err != nil {
 			return err
 		}
@@ -133,25 +154,17 @@ func (c *Cache[K, V]) describeEntry(e *entry[K, V], at moment) (record snapshot.
 // The whole snapshot is checked before any entry is stored, so a damaged one
 // changes nothing.
 func (c *Cache[K, V]) Restore(ctx context.Context, in io.Reader) error {
-	if err := c.usable(ctx); err != nil {
-		return err
-	}
 	chosen, err := c.choose(ctx, in)
 	if err != nil {
 		return err
 	}
 	// The coldest go in first, so that the policy's order is the saved one.
-	for _, e := range slices.Backward(chosen) {
+	for i, e := range slices.Backward(chosen) {
 		if err := c.usable(ctx); err != nil {
 			return err
 		}
-		w := write[K, V]{key: e.key, value: e.value, hash: c.hasher.Hash(e.key), mode: ifAbsent | ifRoom | warm}
-		c.describe(&w, EntryOptions{Cost: e.cost, Pin: e.pinned})
-		if e.deadline != never {
-			w.flags &^= slot.Timed
-			c.expireAt(&w, e.deadline)
-		}
-		w.past = &e.past
+		w := write[K, V]{key: e.key, value: e.value, hash: c.hasher.Hash(e.key)}
+		c.describeSaved(&w, &chosen[i].saved)
 		// A refusal means that live traffic has taken the room.
 		if err := c.put(&w); errors.Is(err, ErrClosed) {
 			return err
@@ -160,10 +173,26 @@ func (c *Cache[K, V]) Restore(ctx context.Context, in io.Reader) error {
 	return nil
 }
 
+// describeSaved is describe for an entry of a snapshot.
+func (c *Cache[K, V]) describeSaved(w *write[K, V], s *saved) {
+	w.mode = ifAbsent | ifRoom | warm
+	c.describe(w, EntryOptions{Cost: s.cost, Pin: s.pinned})
+	if s.deadline != never {
+		w.flags &^= slot.Timed
+		c.expireAt(w, s.deadline)
+	}
+	w.past = &s.past
+}
+
 // restored is an entry that is waiting for the rest of its snapshot to be checked.
 type restored[K comparable, V any] struct {
-	key      K
-	value    V
+	key   K
+	value V
+	saved
+}
+
+// saved is what a snapshot keeps beside a key and a value, on the cache's clock.
+type saved struct {
 	deadline int64
 	past
 	cost   float64
@@ -175,37 +204,17 @@ type past struct{ lastUse, refresh int64 }
 
 // choose reads a whole snapshot, and returns the entries that there is room for.
 func (c *Cache[K, V]) choose(ctx context.Context, in io.Reader) (chosen []restored[K, V], err error) {
-	r, err := snapshot.NewReader(in)
-	if err != nil {
-		return nil, err
-	}
-	codecs := c.codecs()
-	if r.Codec != codecs.name() {
-		return nil, fmt.Errorf("%w: its key and value codecs are %q, and the cache's are %q",
-			ErrBadSnapshot, r.Codec, codecs.name())
-	}
-	at, room := c.clock.moment(), c.Limit()-c.Weight()
-	for i := 1; ; i++ {
-		record, err := r.Next()
-		if errors.Is(err, io.EOF) {
-			return chosen, nil
+	codecs, room := c.codecs(), c.Limit()-c.Weight()
+	err = c.scan(ctx, in, codecs.name(), func(record snapshot.Record, s saved) (err error) {
+		if room <= 0 && c.config.Weigher == nil {
+			return nil
 		}
-		if err := errors.Join(err, c.usable(ctx)); err != nil {
-			return nil, err
+		e := restored[K, V]{saved: s}
+		if e.key, err = codecs.key.Decode(record.Key); err != nil {
+			return err
 		}
-		e := restored[K, V]{
-			deadline: at.clockOf(record.Deadline), cost: record.Cost, pinned: record.Pinned,
-			past: past{at.clockOf(record.LastUse), at.clockOf(record.Refresh)},
-		}
-		idle := c.config.IdleTTL != 0 && e.lastUse <= at.now-int64(c.config.IdleTTL)
-		if e.deadline <= at.now || idle || room <= 0 && c.config.Weigher == nil {
-			continue
-		}
-		if e.key, err = codecs.key.Decode(record.Key); err == nil {
-			e.value, err = codecs.value.Decode(record.Value)
-		}
-		if err != nil {
-			return nil, fmt.Errorf("%w: decoding entry %d: %w", ErrBadSnapshot, i, err)
+		if e.value, err = codecs.value.Decode(record.Value); err != nil {
+			return err
 		}
 		weight := int64(1)
 		if c.config.Weigher != nil {
@@ -213,6 +222,42 @@ func (c *Cache[K, V]) choose(ctx context.Context, in io.Reader) (chosen []restor
 		}
 		if _, present := c.Peek(e.key); !present && 0 <= weight && weight <= room {
 			chosen, room = append(chosen, e), room-weight
+		}
+		return nil
+	})
+	return chosen, err
+}
+
+// scan reads a whole snapshot, and passes decode the entries that have not expired.
+func (c *Cache[K, V]) scan(ctx context.Context, in io.Reader, codec string, decode func(snapshot.Record, saved) error) error {
+	if err := c.usable(ctx); err != nil {
+		return err
+	}
+	r, err := snapshot.NewReader(in)
+	if err != nil {
+		return err
+	}
+	if r.Codec != codec {
+		return fmt.Errorf("%w: its key and value codecs are %q, and the cache's are %q", ErrBadSnapshot, r.Codec, codec)
+	}
+	at := c.clock.moment()
+	for i := 1; ; i++ {
+		record, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err := errors.Join(err, c.usable(ctx)); err != nil {
+			return err
+		}
+		s := saved{
+			deadline: at.clockOf(record.Deadline), cost: record.Cost, pinned: record.Pinned,
+			past: past{at.clockOf(record.LastUse), at.clockOf(record.Refresh)},
+		}
+		if idle := c.config.IdleTTL != 0 && s.lastUse <= at.now-int64(c.config.IdleTTL); idle || s.deadline <= at.now {
+			continue
+		}
+		if err := decode(record, s); err != nil {
+			return fmt.Errorf("%w: decoding entry %d: %w", ErrBadSnapshot, i, err)
 		}
 	}
 }

@@ -1,0 +1,77 @@
+package bytecache
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/policy"
+)
+
+// Config describes a cache. Only MaxBytes is needed. The fields that it shares
+// with [winnow.Config] mean the same here.
+//
+// Only OnRemove and OnError may call the cache; the other functions must not.
+type Config struct {
+	// MaxBytes is the cache's memory: keys, values, index, policy and the gaps
+	// between them. It is from 1 MiB to 1 TiB, and is allocated as it is used.
+	MaxBytes int64
+	// Shards is the number of lock stripes. Zero chooses. Each has memory of its
+	// own, so the cache uses at most one for each 128 KiB of MaxBytes.
+	Shards int
+	// Policy decides what to evict. Nil is the default policy.
+	Policy policy.Factory
+
+	// TTL is how long an entry lives after its last write. Zero is for ever.
+	TTL time.Duration
+	// IdleTTL is how long an entry lives after its last read or write.
+	IdleTTL time.Duration
+	// ExpireAt expires entries by the calendar, if that comes before their TTL.
+	ExpireAt winnow.Schedule
+	// Jitter postpones each deadline of a write by a random time below it.
+	Jitter time.Duration
+	// Now is the cache's clock; nil is the system's.
+	Now func() time.Time
+
+	// OnRemove is told once of each stored value that leaves. It runs outside
+	// every lock, so calls may overlap and come out of order.
+	OnRemove func(Removal)
+	// OnError is told of panics in background work. Without it they are logged.
+	OnError func(error)
+	// Stats turns on the counters of Cache.Stats and Cache.ShardStats.
+	Stats bool
+}
+
+const (
+	minBytes = 1 << 20
+	maxBytes = 1 << 40
+
+	bytesPerShard = 128 << 10
+	// engineShards is the most that the engine accepts. It refuses more itself.
+	engineShards = 1 << 16
+)
+
+func (c *Config) validate() error {
+	switch {
+	case c.MaxBytes < minBytes:
+		return fmt.Errorf("bytecache: Config.MaxBytes is %d; the minimum is %d (1 MiB)", c.MaxBytes, minBytes)
+	case c.MaxBytes > maxBytes:
+		return fmt.Errorf("bytecache: Config.MaxBytes is %d; the maximum is %d (1 TiB)", c.MaxBytes, int64(maxBytes))
+	}
+	return nil
+}
+
+// engine returns the configuration of the cache that maps hashes to blocks.
+func (c *Config) engine(onRemove func(winnow.Removal[uint64, uint64])) winnow.Config[uint64, uint64] {
+	shards := c.Shards
+	if shards <= engineShards {
+		shards = int(min(int64(shards), c.MaxBytes/bytesPerShard))
+	}
+	return winnow.Config[uint64, uint64]{
+		MaxWeight: c.MaxBytes,
+		Weigher:   func(_, _ uint64) int64 { return 0 }, // each write brings its weight
+		Shards:    shards, Policy: c.Policy,
+		TTL: c.TTL, IdleTTL: c.IdleTTL, ExpireAt: c.ExpireAt, Jitter: c.Jitter, Now: c.Now,
+		OnRemove: onRemove, OnError: c.OnError, Stats: c.Stats,
+	}
+}

@@ -1,0 +1,116 @@
+package bytecache
+
+import (
+	"iter"
+	"time"
+
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/blocks"
+	"github.com/winnowcache/winnow/internal/slot"
+)
+
+// Get appends the key's value to dst, and counts that as a use of the entry. On a
+// miss it returns dst as it is. It allocates only if dst lacks the room.
+func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
+	hash, stamp := c.index.Hash(key), c.heap.Stamp()
+	found, ok := c.engine.Get(hash)
+	if !ok {
+		return dst, false
+	}
+	ref, hazard := c.hold(hash, blocks.Ref(found), stamp)
+	if hazard == nil {
+		return dst, false
+	}
+	dst, ok = c.heap.Read(dst, ref, key)
+	hazard.Release()
+	return dst, ok
+}
+
+// GetString is Get with a key that is a string.
+func (c *Cache) GetString(dst []byte, key string) ([]byte, bool) {
+	return c.Get(dst, arena.StringBytes(key))
+}
+
+// Peek is Get that leaves no trace in the policy or the statistics, and does not
+// restart IdleTTL.
+func (c *Cache) Peek(dst, key []byte) ([]byte, bool) {
+	ref, hazard := c.peek(c.index.Hash(key))
+	if hazard == nil {
+		return dst, false
+	}
+	defer hazard.Release()
+	return c.heap.Read(dst, ref, key)
+}
+
+// Has reports whether the key has a value. Like Peek, it leaves no trace.
+func (c *Cache) Has(key []byte) bool {
+	ref, hazard := c.peek(c.index.Hash(key))
+	if hazard == nil {
+		return false
+	}
+	defer hazard.Release()
+	return c.heap.HasKey(ref, key)
+}
+
+// TTL returns how long the key's entry has left if it is not used again, or
+// winnow.Forever. Like Peek, it leaves no trace.
+func (c *Cache) TTL(key []byte) (left time.Duration, ok bool) {
+	if left, ok = c.engine.TTL(c.index.Hash(key)); !ok || !c.Has(key) {
+		return 0, false
+	}
+	return left, true
+}
+
+// All yields the keys and values in no set order, without counting that as a use.
+// They are copies, which the next step of the loop overwrites.
+//
+// It holds no lock, so the loop may call the cache. An entry that is present
+// throughout is yielded once, with a value that it had meanwhile.
+func (c *Cache) All() iter.Seq2[[]byte, []byte] { return c.entries(c.heap.AppendEntry) }
+
+// entries yields what copyOut appends of each entry, cut after the key.
+func (c *Cache) entries(copyOut func([]byte, blocks.Ref) ([]byte, int)) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		var buffer []byte
+		stamp := c.heap.Stamp()
+		for hash, found := range c.engine.All() {
+			if ref, hazard := c.hold(hash, blocks.Ref(found), stamp); hazard != nil {
+				var keyLen int
+				buffer, keyLen = copyOut(buffer[:0], ref)
+				hazard.Release()
+				if !yield(buffer[:keyLen:keyLen], buffer[keyLen:]) {
+					return
+				}
+			}
+			stamp = c.heap.Stamp()
+		}
+	}
+}
+
+func (c *Cache) peek(hash uint64) (blocks.Ref, *blocks.Hazard) {
+	stamp := c.heap.Stamp()
+	found, _ := c.engine.Peek(hash)
+	return c.hold(hash, blocks.Ref(found), stamp)
+}
+
+// hold makes it safe to read the entry that the engine returned after the stamp
+// was taken, or else a later one of that hash. The hazard is nil if there is none.
+//
+// The hazard is taken only now because a read of the engine may call OnRemove,
+// which may wait for memory.
+func (c *Cache) hold(hash uint64, ref blocks.Ref, stamp uint64) (blocks.Ref, *blocks.Hazard) {
+	for try := 0; ref != 0; try++ {
+		if ref&blocks.Busy == 0 {
+			hazard := c.heap.Hold(ref)
+			if c.heap.Stamp() == stamp || c.index.Lookup(hash) == ref {
+				return ref, hazard
+			}
+			hazard.Release()
+		}
+		slot.Wait(try)
+		stamp = c.heap.Stamp()
+		found, _ := c.engine.Peek(hash)
+		ref = blocks.Ref(found)
+	}
+	return 0, nil
+}

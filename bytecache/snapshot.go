@@ -1,0 +1,178 @@
+package bytecache
+
+import (
+	"context"
+	"io"
+	"runtime"
+
+	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/blocks"
+	"github.com/winnowcache/winnow/internal/bridge"
+	"github.com/winnowcache/winnow/internal/snapshot"
+)
+
+// Save writes the entries, hottest first, with their deadlines. It runs beside
+// other calls. The stream is that of a winnow.Cache[string, []byte], and either
+// kind of cache restores the other's.
+func (c *Cache) Save(ctx context.Context, out io.Writer) error {
+	var buffer []byte
+	return c.index.Save(ctx, out, func(found uint64, current func() bool) (key, value []byte, ok bool) {
+		ref := blocks.Ref(found)
+		if ref&blocks.Busy != 0 {
+			runtime.Gosched()
+			return nil, nil, false
+		}
+		defer c.heap.Hold(ref).Release()
+		if !current() {
+			return nil, nil, false
+		}
+		var keyLen int
+		buffer, keyLen = c.heap.AppendEntry(buffer[:0], ref)
+		return buffer[:keyLen], buffer[keyLen:], true
+	})
+}
+
+// Restore adds the entries of a snapshot that have not expired, hottest first, as
+// far as there is free room. A key that has a value keeps it. An entry with no
+// deadline gets the one that Set would give it. Pins and costs are left out.
+//
+// Entries are read straight into the cache's memory, and appear only once the
+// whole snapshot is checked, so a damaged one changes nothing. Its error is
+// winnow.ErrBadSnapshot.
+func (c *Cache) Restore(ctx context.Context, in io.Reader) error {
+	c.Sweep()
+	m := c.measure()
+	r := restoration{cache: c, room: m.limit - m.weight}
+	defer r.abandon()
+	if err := c.index.Scan(ctx, in, r.stage); err != nil {
+		return err
+	}
+	// The coldest go in first, so that the policy's order is the saved one.
+	for len(r.batches) > 0 {
+		if c.closed.Load() {
+			return winnow.ErrClosed
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		r.publishBatch()
+	}
+	return nil
+}
+
+// restoration is the entries of a snapshot that are written but not published.
+type restoration struct {
+	cache   *Cache
+	room    int64
+	weight  int64      // of the staged entries
+	stored  int64      // the number of those that are published
+	batches [][]staged // none is empty; each is freed as the engine grows
+}
+
+type staged struct {
+	hash  uint64
+	ref   blocks.Ref
+	times bridge.Times
+}
+
+const (
+	stagedBatch = 256
+	// indexStep is what an entry adds to the engine when the index doubles. That
+	// much is left over, or a late doubling would shut out the hottest entries.
+	indexStep = 8
+)
+
+func (r *restoration) stage(key, value []byte, times bridge.Times) {
+	c := r.cache
+	if int64(len(key))+int64(len(value)) > c.MaxEntry() {
+		return
+	}
+	hash, plan := c.index.Hash(key), c.heap.Plan(len(key), len(value))
+	weight := plan.Weight + c.budget.perEntry
+	if weight+indexStep > r.room || c.index.Lookup(hash) != 0 {
+		return
+	}
+	s := c.acquire()
+	defer s.release(nil)
+	ref := s.blocks.Alloc(plan)
+	if ref == 0 {
+		s.stop()
+		if ref = s.alloc(plan, s.rebalance(0, true), 0); ref == 0 {
+			r.room = plan.Weight / 2 // so that few more entries stop the writers in vain
+			return
+		}
+	}
+	c.heap.Write(ref, hash, key, value)
+	c.budget.staged.Add(plan.Weight)
+	r.room, r.weight = r.room-weight-indexStep, r.weight+weight
+
+	if n := len(r.batches); n == 0 || len(r.batches[n-1]) == stagedBatch {
+		r.batches = append(r.batches, make([]staged, 0, stagedBatch))
+	}
+	last := &r.batches[len(r.batches)-1]
+	*last = append(*last, staged{hash, ref, times})
+}
+
+// unstage makes the last entry the write of s, which retires it unless it is put.
+func (r *restoration) unstage(s *stripe) {
+	n := len(r.batches) - 1
+	e := &r.batches[n][len(r.batches[n])-1]
+	if r.batches[n] = r.batches[n][:len(r.batches[n])-1]; len(r.batches[n]) == 0 {
+		r.batches[n], r.batches = nil, r.batches[:n]
+	}
+	b, weight := &r.cache.budget, r.cache.heap.Weight(e.ref)
+	b.staged.Add(-weight)
+	r.weight -= weight + b.perEntry
+	s.write = bridge.Write{Key: e.hash, Value: uint64(e.ref), Weight: weight + b.perEntry, Restored: &e.times}
+}
+
+// publishBatch first drops the coldest entries, if the room has shrunk since they
+// were staged.
+func (r *restoration) publishBatch() {
+	m := r.cache.measure()
+	room := m.limit - m.weight - r.stored*indexStep
+	for n := len(r.batches); len(r.batches) == n; {
+		if before := r.weight; before > room {
+			r.drop()
+		} else {
+			r.publish()
+			room -= before - r.weight
+		}
+	}
+}
+
+func (r *restoration) publish() {
+	s := r.cache.acquire()
+	defer s.release(nil)
+	r.unstage(s)
+	_ = s.put() // A refusal means that live traffic has taken the room.
+	r.stored++
+}
+
+func (r *restoration) drop() {
+	s := r.cache.acquire()
+	defer s.release(nil)
+	r.unstage(s)
+}
+
+// abandon frees the entries that were not published.
+func (r *restoration) abandon() {
+	if len(r.batches) == 0 {
+		return
+	}
+	for len(r.batches) > 0 {
+		r.drop()
+	}
+	r.cache.shrink(true)
+}
+
+// SaveFile is Save into a file, which it replaces atomically.
+func (c *Cache) SaveFile(ctx context.Context, path string) error {
+	return snapshot.WriteFile(path, func(w io.Writer) error { return c.Save(ctx, w) })
+}
+
+// RestoreFile is Restore from a file. If there is none, the error is
+// fs.ErrNotExist.
+func (c *Cache) RestoreFile(ctx context.Context, path string) error {
+	return snapshot.ReadFile(path, func(r io.Reader) error { return c.Restore(ctx, r) })
+}

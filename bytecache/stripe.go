@@ -1,0 +1,189 @@
+package bytecache
+
+import (
+	"sync"
+
+	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/blocks"
+	"github.com/winnowcache/winnow/internal/bridge"
+)
+
+// stripe is what a writer works with. It follows the goroutine and not the key, so
+// its memory stays with one core.
+//
+// A call holds one stripe from before it allocates until what it removed is
+// retired. So with every stripe held the writers are stopped, and each block is
+// either free or wholly written. Stripes come before the engine's locks, and are
+// never held while OnRemove runs.
+type stripe struct {
+	mu sync.Mutex
+	call
+
+	churn, growth int // writes, and net new entries, since the last audit
+	cache         *Cache
+	engine        bridge.Writer
+	blocks        blocks.Local
+
+	_ [64]byte // keeps the next stripe off the last cache line
+}
+
+// call is the state of the call that holds a stripe.
+type call struct {
+	stopped  bool           // it holds every stripe
+	freeing  bool           // it removes entries and adds none
+	replaced bool           // it has overwritten an entry
+	vacated  bool           // it has left a Busy Ref with no blocks under write.Key
+	write    bridge.Write   // Value is retired unless it is Stored
+	hazard   *blocks.Hazard // of the entry that it is deleting
+	reports  *reports
+}
+
+const (
+	stripesPerProc = 2
+	// slackPerStripe leaves each stripe enough blocks to work in batches.
+	slackPerStripe = 16 << 10
+	// stripeBytes is the memory of a stripe and its buffers, rounded up.
+	stripeBytes = 12 << 10
+)
+
+func (c *Cache) makeStripes(procs int) {
+	c.stripes = make([]stripe, min(int64(stripesPerProc*procs), c.heap.Slack()/slackPerStripe))
+	c.spread.Init(len(c.stripes))
+	for i := range c.stripes {
+		s := &c.stripes[i]
+		s.cache, s.engine = c, c.index.NewWriter(s.removed)
+		s.blocks.Init(c.heap, len(c.stripes))
+	}
+}
+
+// acquire locks a stripe. The caller defers release.
+func (c *Cache) acquire() *stripe {
+	choice := c.spread.Mine()
+	first := int(choice.Load())
+	if s := &c.stripes[first]; s.mu.TryLock() {
+		return s
+	}
+	for step := 1; step < len(c.stripes); step++ {
+		if i := (first + step) % len(c.stripes); c.stripes[i].mu.TryLock() {
+			choice.Store(uint32(i))
+			return &c.stripes[i]
+		}
+	}
+	c.stripes[first].mu.Lock()
+	return &c.stripes[first]
+}
+
+// stop takes the other stripes as well. It lets go of s first, to lock in order.
+func (s *stripe) stop() {
+	if s.stopped {
+		return
+	}
+	mine := s.call
+	s.call = call{}
+	s.mu.Unlock()
+	for i := range s.cache.stripes {
+		s.cache.stripes[i].mu.Lock()
+	}
+	s.call = mine
+	s.stopped = true
+}
+
+// resume undoes stop.
+func (s *stripe) resume() {
+	s.stopped = false
+	for i := range s.cache.stripes {
+		if other := &s.cache.stripes[i]; other != s {
+			other.mu.Unlock()
+		}
+	}
+}
+
+// put carries out s.write.
+func (s *stripe) put() error {
+	err := s.engine.Put(&s.write)
+	if s.churn++; s.write.Stored {
+		s.growth++
+	}
+	return err
+}
+
+// removed takes over an entry that has left the engine.
+func (s *stripe) removed(value uint64, cause uint8) {
+	s.growth--
+	s.replaced = s.replaced || winnow.Cause(cause) == winnow.Replaced
+	s.releaseHazard()
+	if ref := blocks.Ref(value) &^ blocks.Busy; ref != 0 {
+		s.retire(ref, winnow.Cause(cause))
+	}
+}
+
+func (s *stripe) retire(ref blocks.Ref, cause winnow.Cause) {
+	if s.cache.onRemove != nil {
+		s.reports = s.reports.add(s.cache.heap, ref, cause)
+	}
+	s.blocks.Retire(ref)
+}
+
+func (s *stripe) releaseHazard() {
+	if s.hazard != nil {
+		s.hazard.Release()
+		s.hazard = nil
+	}
+}
+
+// release ends a call about the given key, even one that the policy or the clock
+// has cut short with a panic, and then reports its removals.
+func (s *stripe) release(key []byte) {
+	if !s.write.Stored && (s.write.Value != 0 || s.vacated) || s.due() {
+		defer s.unlock(key)
+		s.settle()
+		return
+	}
+	s.unlock(key)
+}
+
+// settle is the part of release that is seldom needed, and may run the policy.
+func (s *stripe) settle() {
+	if w := s.write; !w.Stored {
+		if w.Value != 0 {
+			s.blocks.Retire(blocks.Ref(w.Value))
+		}
+		if s.vacated {
+			s.discardVacant(w.Key)
+		}
+	}
+	s.write, s.vacated = bridge.Write{}, false
+	if s.due() {
+		s.maintain()
+	}
+}
+
+// discardVacant removes the Ref that readers are waiting on. It releases them
+// first, since the clock or the policy may panic again.
+func (s *stripe) discardVacant(hash uint64) {
+	s.cache.index.Replace(hash, blocks.Busy, 0)
+	s.engine.Delete(hash, 0)
+}
+
+func (s *stripe) unlock(key []byte) {
+	reports := s.reports
+	if s.stopped {
+		s.resume()
+	}
+	s.call = call{}
+	s.mu.Unlock()
+	if reports != nil {
+		reports.deliver(s.cache.onRemove, key)
+	}
+}
+
+// removedByEngine is the engine's OnRemove, which sees what expires or is cleared.
+func (c *Cache) removedByEngine(r winnow.Removal[uint64, uint64]) {
+	s := c.acquire()
+	defer s.release(nil)
+	if s.removed(r.Value, uint8(r.Cause)); r.Cause == winnow.Cleared {
+		s.growth++ // Clear audits and shrinks once, at its end.
+	} else {
+		s.freeing = true
+	}
+}
