@@ -28,7 +28,7 @@ var await = redistest.Await
 
 // open returns a cache that stands for one process. Its values are plain, under
 // "p:", and nothing times out or expires locally within a test.
-func open(t *testing.T, s *redistest.Server, edits ...func(*config)) *cache {
+func open(t testing.TB, s *redistest.Server, edits ...func(*config)) *cache {
 	t.Helper()
 	cfg := config{
 		Redis:  rueidis.ClientOption{InitAddress: []string{s.Addr}},
@@ -85,7 +85,7 @@ func get(t *testing.T, c *cache, key string) string {
 }
 
 // awaitLocal reads the key until want comes from the local level.
-func awaitLocal(t *testing.T, c *cache, key, want string) {
+func awaitLocal(t testing.TB, c *cache, key, want string) {
 	t.Helper()
 	await(t, "a local copy of "+key+" = "+want, func() bool {
 		before := c.Stats().LocalHits
@@ -102,7 +102,7 @@ func awaitAbsent(t *testing.T, c *cache, key string) {
 	})
 }
 
-func awaitEmpty(t *testing.T, c *cache) {
+func awaitEmpty(t testing.TB, c *cache) {
 	t.Helper()
 	await(t, "the local level to be empty", func() bool { return c.Stats().Entries == 0 })
 }
