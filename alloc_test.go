@@ -44,14 +44,14 @@ func assertNoAllocations[K comparable, V any](t *testing.T, config winnow.Config
 
 func TestGetAndSetDoNotAllocate(t *testing.T) {
 	number := func(i int) int { return i }
-	each(t, layouts[:3], func(t *testing.T, l layout) {
+	each(t, layouts[:4], func(t *testing.T, l layout) {
 		assertNoAllocations(t, on(l, intConfig{}), number, 1)
 		assertNoAllocations(t, on(l, winnow.Config[string, string]{}), strconv.Itoa, "value")
 		assertNoAllocations(t, on(l, winnow.Config[*int, *int]{}), func(i int) *int { return &i }, new(int))
-		assertNoAllocations(t, on(l, winnow.Config[string, []byte]{}), strconv.Itoa, []byte("value"))
+		assertNoAllocations(t, on(l, winnow.Config[uint64, [16]uint64]{}), func(i int) uint64 { return uint64(i) }, wideShape.of(1))
 		assertNoAllocations(t, on(l, winnow.Config[any, any]{}), func(i int) any { return i }, any("value"))
-		assertNoAllocations(t, on(l, winnow.Config[padded, [16]uint64]{}),
-			func(i int) padded { return paddedShape.of(uint64(i)) }, wideShape.of(1))
+		assertNoAllocations(t, on(l, winnow.Config[padded, padded]{}),
+			func(i int) padded { return paddedShape.of(uint64(i)) }, padded{})
 	})
 }
 

@@ -193,11 +193,12 @@ func TestExpiredEntriesAreReportedWithNoCallsMade(t *testing.T) {
 	each(t, layouts, func(t *testing.T, l layout) {
 		synctest.Test(t, func(t *testing.T) {
 			start := time.Now()
+			var ttls [1000]time.Duration
 			var reported atomic.Int32
-			c := newCache(t, on(l, winnow.Config[int, time.Duration]{
+			c := newCache(t, on(l, intConfig{
 				Capacity: 1000,
-				OnRemove: func(r winnow.Removal[int, time.Duration]) {
-					if late := time.Since(start) - r.Value; r.Cause == winnow.Expired {
+				OnRemove: func(r intRemoval) {
+					if late := time.Since(start) - ttls[r.Key]; r.Cause == winnow.Expired {
 						reported.Add(1)
 						assert.True(t, 0 <= late && late <= time.Second, "reported %v after its deadline", late)
 					}
@@ -205,9 +206,9 @@ func TestExpiredEntriesAreReportedWithNoCallsMade(t *testing.T) {
 			}))
 			rng := seeded(1)
 			for range 2 { // Overwrites move deadlines both ways.
-				for key := range 1000 {
-					ttl := 1 + time.Duration(rng.Int64N(1<<rng.IntN(55)))
-					c.SetWithTTL(key, ttl, ttl)
+				for key := range ttls {
+					ttls[key] = 1 + time.Duration(rng.Int64N(1<<rng.IntN(55)))
+					c.SetWithTTL(key, key, ttls[key])
 				}
 			}
 			time.Sleep(1<<55 + time.Second)

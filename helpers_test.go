@@ -16,6 +16,8 @@ import (
 	"github.com/winnowcache/winnow/internal/tracetest"
 	"github.com/winnowcache/winnow/lru"
 	"github.com/winnowcache/winnow/policy"
+	"github.com/winnowcache/winnow/policy/registry"
+	"github.com/winnowcache/winnow/sampledlru"
 	"github.com/winnowcache/winnow/sieve"
 )
 
@@ -57,6 +59,7 @@ var layouts = []layout{
 	{"default", nil, 1},
 	{"sieve", sieve.New(), 3},
 	{"lru", lru.New(), 2},
+	{"sampled-lru", sampledlru.New(), 1},
 	{"fifo", fifo.New(), 67},
 }
 
@@ -168,4 +171,24 @@ func requireAbsent[K comparable, V any](t testing.TB, c *winnow.Cache[K, V], key
 
 func removals(s winnow.Stats) uint64 {
 	return s.Evicted + s.Expired + s.Deleted + s.Replaced + s.Cleared
+}
+
+// everyPolicy returns a layout for each built-in policy whose scope is at most
+// the given one, with shard counts in turn.
+func everyPolicy(t testing.TB, most policy.Scope) (all []layout) {
+	t.Helper()
+	for i, name := range registry.Names() {
+		factory, err := registry.Lookup(name)
+		require.NoError(t, err)
+		if scopeOf(t, factory) <= most {
+			all = append(all, layout{name, factory, []int{1, 3, 37}[i%3]})
+		}
+	}
+	return all
+}
+
+func scopeOf(t require.TestingT, factory policy.Factory) policy.Scope {
+	spec, err := factory.Describe()
+	require.NoError(t, err)
+	return spec.Scope
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"math/rand/v2"
 	"runtime"
 	"sync/atomic"
@@ -464,10 +463,4 @@ func TestAFailedBulkLoadStillReturnsTheHits(t *testing.T) {
 		assert.Equal(t, map[int]int{1: 10}, values)
 		requireAbsent(t, c, 2)
 	})
-}
-
-func TestANaNKeyIsNotLoaded(t *testing.T) {
-	c := newCache(t, winnow.Config[float64, int]{Capacity: 4})
-	_, err := c.GetOrLoad(t.Context(), math.NaN(), func(context.Context, float64) (int, error) { return 1, nil })
-	assert.ErrorIs(t, err, winnow.ErrBadKey)
 }

@@ -163,7 +163,7 @@ func eachShape(t *testing.T, capacity int, test func(*testing.T, subject)) {
 		{"string to string", subjectOf(textShape, textShape)},
 		{"pointers to pointers", subjectOf(textKeyShape, pointerShape)},
 		{"boxed to boxed", subjectOf(boxedShape, boxedShape)},
-		{"string to wide", subjectOf(textShape, wideShape)},
+		{"word to wide", subjectOf(wordShape, wideShape)},
 	} {
 		l, ttl := layouts[i%len(layouts)], time.Duration(0)
 		if i%3 == 2 {
