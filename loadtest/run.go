@@ -16,11 +16,39 @@ type Options struct {
 	Rounds int
 	// Round is how long a turn is timed for, after a warm-up of half as long.
 	Round time.Duration
+	// Budget, in place of Round, sizes the turns so that the run takes about this
+	// long, making and filling the caches included.
+	Budget time.Duration
 	// Latency adds a pass to each turn, half a Round long, that times single
 	// calls. It is apart because reading the clock costs more than a hit.
 	Latency bool
 	// Progress, if set, is called after each turn.
 	Progress func(done, total int)
+}
+
+const (
+	defaultRounds = 5
+	defaultRound  = 200 * time.Millisecond
+	shortestRound = time.Millisecond
+)
+
+// halves is the length of a turn, in halves of a Round.
+func (o Options) halves() time.Duration {
+	if o.Latency {
+		return 4
+	}
+	return 3
+}
+
+// fit returns the Round at which the turns that are left use up the budget.
+func (o Options) fit(elapsed, played time.Duration, done, turns int) time.Duration {
+	each := (o.Budget - elapsed) / time.Duration(turns-done)
+	if done > 0 {
+		each -= (elapsed - played) / time.Duration(done)
+	} else {
+		each -= each / 4 // a guess at the cost of making a cache
+	}
+	return max(shortestRound, each/o.halves()*2)
 }
 
 // Result is what a run measured of one contender.
@@ -48,22 +76,30 @@ type Result struct {
 func Run[K, V any](
 	ctx context.Context, traffic *Traffic[K], value func(uint64) V, options Options, contenders ...Contender[K, V],
 ) ([]Result, error) {
-	if options.Rounds < 0 || options.Round < 0 {
-		return nil, errors.New("loadtest: Options.Rounds or Options.Round is negative")
+	switch {
+	case options.Rounds < 0 || options.Round < 0 || options.Budget < 0:
+		return nil, errors.New("loadtest: Options.Rounds, Options.Round or Options.Budget is negative")
+	case options.Round > 0 && options.Budget > 0:
+		return nil, errors.New("loadtest: Options.Round and Options.Budget are both set; choose one")
 	}
-	options.Rounds = cmp.Or(options.Rounds, 5)
-	options.Round = cmp.Or(options.Round, 200*time.Millisecond)
-
 	n := len(contenders)
+	turns := n * cmp.Or(options.Rounds, defaultRounds)
+	options.Round = cmp.Or(options.Round, defaultRound)
 	scores := make([]score, n)
-	for turn := range options.Rounds * n {
+	start, played := time.Now(), time.Duration(0)
+	for turn := range turns {
+		// The length changes only between rounds, so it is the same for all.
+		if options.Budget > 0 && turn%n == 0 {
+			options.Round = options.fit(time.Since(start), played, turn, turns)
+		}
 		// Each round starts one contender later.
 		i := (turn + turn/n) % n
 		if err := takeTurn(ctx, traffic, value, options, contenders[i], &scores[i]); err != nil {
 			return nil, err
 		}
+		played += options.Round / 2 * options.halves()
 		if options.Progress != nil {
-			options.Progress(turn+1, options.Rounds*n)
+			options.Progress(turn+1, turns)
 		}
 	}
 	results := make([]Result, n)
@@ -109,13 +145,10 @@ func takeTurn[K, V any](
 
 func (s *score) result(name string) Result {
 	r := Result{
-		Name: name, Rounds: s.rounds, Throughput: median(s.rounds),
+		Name: name, Rounds: s.rounds, Throughput: median(s.rounds), HitRatio: s.hitRatio(),
 		Get: Latency(s.calls.get.Summary()), Set: Latency(s.calls.set.Summary()),
 	}
 	r.Spread = (slices.Max(s.rounds) - slices.Min(s.rounds)) / r.Throughput
-	if s.gets > 0 {
-		r.HitRatio = 1 - float64(s.misses)/float64(s.gets)
-	}
 	return r
 }
 

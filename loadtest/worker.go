@@ -35,6 +35,13 @@ type worker[K, V any] struct {
 
 type tally struct{ requests, gets, misses int64 }
 
+func (t tally) hitRatio() float64 {
+	if t.gets == 0 {
+		return 0
+	}
+	return 1 - float64(t.misses)/float64(t.gets)
+}
+
 // take returns up to n of the next keys.
 func (w *worker[K, V]) take(n int) []K {
 	if w.next == len(w.stream) {

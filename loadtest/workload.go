@@ -126,8 +126,9 @@ func scatter(x uint64) uint64 {
 }
 
 // Replay deals a trace's requests out to goroutines in turn, as a server would.
-// Each is a Get, and a Set on a miss. The cache starts empty.
-func Replay[K any](trace []K, goroutines int) (*Traffic[K], error) {
+// Each is a Get, and a Set on a miss. A cache of the given capacity starts with
+// the trace's last keys, as it would if the trace had been played once already.
+func Replay[K comparable](trace []K, capacity, goroutines int) (*Traffic[K], error) {
 	if err := checkGoroutines(goroutines); err != nil {
 		return nil, err
 	}
@@ -135,6 +136,15 @@ func Replay[K any](trace []K, goroutines int) (*Traffic[K], error) {
 		return nil, errors.New("loadtest: the trace has no requests")
 	}
 	t := &Traffic[K]{workload: Workload{Name: "trace", Aside: true}, streams: make([][]K, goroutines)}
+	seen := map[K]bool{}
+	for i := len(trace) - 1; i >= 0 && len(t.fill) < capacity; i-- {
+		if !seen[trace[i]] {
+			seen[trace[i]] = true
+			t.fill = append(t.fill, trace[i])
+		}
+	}
+	slices.Reverse(t.fill)
+
 	// A short trace is repeated, so that every stream is a batch long.
 	requests := len(trace) * ((goroutines*batch-1)/len(trace) + 1)
 	for g := range t.streams {

@@ -35,6 +35,8 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		newSimCommand(),
+		newTuneCommand(),
+		newBenchCommand(),
 		newPoliciesCommand(),
 	)
 	return root

@@ -1,0 +1,88 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"go/parser"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/policy/registry"
+	"github.com/winnowcache/winnow/sim"
+)
+
+const briefTune = "tune --budget 1ms --shards 1,4 "
+
+// withHotKey returns a trace in which every other request is for one key.
+func withHotKey(hot string) string {
+	var b strings.Builder
+	for i := range 3000 {
+		fmt.Fprintf(&b, "%d\n%s\n", i%300, hot)
+	}
+	return b.String()
+}
+
+func TestTuneEndsWithAConfig(t *testing.T) {
+	out, notes := measuring(t, 0, "", briefTune+"-c 128 -p sieve --cores 16")
+	require.Contains(t, notes, "synthetic")
+	require.Contains(t, out, "projected to 16")
+	literal := out[strings.Index(out, "winnow.Config"):]
+	_, err := parser.ParseExpr(literal)
+	require.NoError(t, err)
+	require.Regexp(t, `Capacity: 128,\s+Shards:   [14], // projected for 16 cores\s+Policy:   sieve.New\(\),`, literal)
+}
+
+func TestTuneNamesAHotKey(t *testing.T) {
+	out, _ := measuring(t, 0, withHotKey("4242"), briefTune+"- -p lru-k:k=3 -o json")
+	var r tuneRecord
+	require.NoError(t, json.Unmarshal([]byte(out), &r))
+	require.Equal(t, 30, r.Capacity, "a tenth of the keys")
+	require.Equal(t, []hotKeyRecord{{"4242", 0.5}}, r.HotKeys)
+	require.Contains(t, r.Warnings[0], "No shard count")
+	require.Contains(t, r.Config, `registry.Lookup("lru-k:k=3")`)
+	require.Len(t, r.Trials, 2)
+}
+
+func TestTuneReportsARecording(t *testing.T) {
+	c, err := winnow.New(winnow.Config[int, int]{Capacity: 500})
+	require.NoError(t, err)
+	var recording bytes.Buffer
+	recorder, err := sim.Record(c, &recording, sim.RecordOptions{Share: 0.5})
+	require.NoError(t, err)
+	for i := range 2000 {
+		c.Get(i % 700)
+	}
+	require.NoError(t, recorder.Close())
+
+	page := filepath.Join(t.TempDir(), "tune.html")
+	out, _ := measuring(t, 0, recording.String(), briefTune+"- -p fifo --cores 4 --report", page)
+	require.Contains(t, out, "Capacity: 500,")
+	require.Contains(t, out, "holds 50% of the keys")
+	html, err := os.ReadFile(page)
+	require.NoError(t, err)
+	for _, part := range []string{"Shard sweep", "Throughput against cores", "Projected by simulation", "Miss ratio"} {
+		require.Contains(t, string(html), part)
+	}
+}
+
+func TestTuneFailsOnABrokenTrace(t *testing.T) {
+	_, message := measuring(t, exitFailure, "", "tune -")
+	require.Contains(t, message, "standard input")
+	_, message = measuring(t, exitFailure, "1\n2\nx\n", "tune - --format lirs")
+	require.Contains(t, message, "line 3")
+}
+
+func TestConstructorsMatchTheRegistry(t *testing.T) {
+	source, err := os.ReadFile("../../policy/registry/policies.go")
+	require.NoError(t, err)
+	for name, expression := range constructors {
+		require.Contains(t, registry.Names(), name)
+		require.Regexp(t, fmt.Sprintf(`\{%q, \w+\(%s[,)]`, name, strings.TrimSuffix(expression, "()")), string(source))
+	}
+}

@@ -1,0 +1,327 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/winnowcache/winnow/internal/report"
+	"github.com/winnowcache/winnow/loadtest"
+	"github.com/winnowcache/winnow/sim"
+)
+
+// tuneView presents the outcome of tune.
+type tuneView struct {
+	*loadtest.Tuning
+	options loadtest.TuneOptions
+	source  string
+	trace   *loadedTrace // nil for a synthetic workload
+}
+
+// tuneRecord is the outcome in JSON. Fields may be added, and never changed.
+type tuneRecord struct {
+	Source     string            `json:"source"`
+	Capacity   int               `json:"capacity"`
+	Goroutines int               `json:"goroutines"`
+	Policy     string            `json:"policy"`
+	Shards     int               `json:"shards"`
+	Config     string            `json:"config"`
+	Reasons    []string          `json:"reasons"`
+	Warnings   []string          `json:"warnings,omitempty"`
+	HotKeys    []hotKeyRecord    `json:"hot_keys,omitempty"`
+	Trials     []trialRecord     `json:"trials"`
+	Projection *projectionRecord `json:"projection,omitempty"`
+}
+
+type trialRecord struct {
+	Policy     string  `json:"policy"`
+	Shards     int     `json:"shards"`
+	Throughput float64 `json:"requests_per_second"`
+	Spread     float64 `json:"spread"`
+	GetP99     int64   `json:"get_p99_ns"`
+	SetP99     int64   `json:"set_p99_ns"`
+	Contention float64 `json:"contention"`
+	Imbalance  float64 `json:"imbalance"`
+	HitRatio   float64 `json:"hit_ratio"`
+	HitsLost   float64 `json:"hits_lost"`
+	Chosen     bool    `json:"chosen"`
+}
+
+type hotKeyRecord struct {
+	Key   string  `json:"key"`
+	Share float64 `json:"share"`
+}
+
+type projectionRecord struct {
+	Cores       int              `json:"cores"`
+	Checked     int              `json:"checked"`
+	MedianError float64          `json:"median_error"`
+	WorstError  float64          `json:"worst_error"`
+	Points      []projectedPoint `json:"points"`
+}
+
+type projectedPoint struct {
+	Shards    int     `json:"shards"`
+	Cores     int     `json:"cores"`
+	Projected float64 `json:"projected_requests_per_second"`
+	Measured  float64 `json:"measured_requests_per_second,omitempty"`
+}
+
+func (v tuneView) trials() (records []trialRecord) {
+	for _, t := range v.Trials {
+		records = append(records, trialRecord{
+			t.Policy, t.Shards, t.Load.Throughput, t.Load.Spread, int64(t.Load.Get.P99), int64(t.Load.Set.P99),
+			t.Contention, t.Imbalance, t.HitRatio, t.HitsLost, t.Policy == v.Best.Policy && t.Shards == v.Best.Shards,
+		})
+	}
+	return records
+}
+
+func (v tuneView) points() (points []projectedPoint) {
+	for _, p := range v.Projection.Points {
+		point := projectedPoint{Shards: p.Shards, Cores: p.Cores, Projected: p.Throughput}
+		for _, s := range v.Scaling {
+			if s.Shards == p.Shards && s.Cores == p.Cores {
+				point.Measured = s.Throughput
+			}
+		}
+		points = append(points, point)
+	}
+	return points
+}
+
+func (v tuneView) record() tuneRecord {
+	r := tuneRecord{
+		Source: v.source, Capacity: v.options.Capacity, Goroutines: v.Goroutines, Policy: v.Best.Policy, Shards: v.Best.Shards,
+		Config: v.config(), Reasons: v.Reasons, Warnings: v.warnings(), Trials: v.trials(),
+	}
+	for _, hot := range v.HotKeys {
+		r.HotKeys = append(r.HotKeys, hotKeyRecord{v.keyName(hot), hot.Share})
+	}
+	if p := v.Projection; p != nil {
+		r.Projection = &projectionRecord{p.Cores, p.Checked, p.MedianError, p.WorstError, v.points()}
+	}
+	return r
+}
+
+func (v tuneView) write(w io.Writer, format outputFormat) error {
+	switch format {
+	case outputJSON:
+		return writeJSON(w, v.record())
+	case outputCSV:
+		return v.csv().WriteCSV(w)
+	}
+	var b strings.Builder
+	say := func(sentences ...string) {
+		for _, s := range sentences {
+			b.WriteString(wrap(report.Printable(s)))
+		}
+	}
+	say(v.summary())
+	_ = v.table().WriteText(&b) // A Builder does not fail.
+	b.WriteString("\n")
+	if v.Projection != nil {
+		say(v.projectionSummary())
+		_ = v.projectionTable().WriteText(&b)
+		b.WriteString("\n")
+	}
+	say(v.warnings()...)
+	say("Why: " + strings.Join(v.Reasons, " "))
+	_, err := fmt.Fprintln(w, b.String()+v.config())
+	return err
+}
+
+// wrap makes a paragraph that fits a terminal.
+func wrap(text string) string {
+	const width = 100
+	var b strings.Builder
+	used := 0
+	for word := range strings.SplitSeq(text, " ") {
+		switch {
+		case used > 0 && used+len(word) >= width:
+			b.WriteString("\n")
+			used = 0
+		case used > 0:
+			b.WriteString(" ")
+		}
+		b.WriteString(word)
+		used += len(word) + 1
+	}
+	return b.String() + "\n\n"
+}
+
+func (v tuneView) summary() string {
+	return fmt.Sprintf("Tuned for %s at capacity %s, with %d goroutines on %s. Hit ratios are from %s requests in order.",
+		v.source, grouped(int64(v.options.Capacity)), v.Goroutines, machine(), grouped(int64(v.Replayed)))
+}
+
+func (v tuneView) table() report.Table {
+	t := report.Table{Header: []string{
+		"policy", "shards", "M req/s", "spread", "Get p99 ns", "Set p99 ns", "contention", "imbalance", "hit ratio", "hits lost",
+	}}
+	for _, r := range v.trials() {
+		row := []string{
+			r.Policy, fmt.Sprint(r.Shards), millions(r.Throughput), plusMinus(r.Spread), nanoseconds(r.GetP99), nanoseconds(r.SetP99),
+			fmt.Sprintf("%.1f%%", 100*r.Contention), fmt.Sprintf("%.2f×", r.Imbalance), asPercent(r.HitRatio), asPercent(r.HitsLost),
+		}
+		if r.GetP99 == 0 { // no reads
+			row[8], row[9] = "-", "-"
+		}
+		if r.Chosen {
+			row = append(row, "chosen")
+		}
+		t.Rows = append(t.Rows, row)
+	}
+	return t
+}
+
+func (v tuneView) csv() report.Table {
+	t := report.Table{Header: strings.Fields(
+		"policy shards requests_per_second spread get_p99_ns set_p99_ns contention imbalance hit_ratio hits_lost chosen")}
+	for _, r := range v.trials() {
+		t.Rows = append(t.Rows, append([]string{r.Policy}, strings.Fields(fmt.Sprintln(
+			r.Shards, int64(r.Throughput), decimal(r.Spread), r.GetP99, r.SetP99,
+			decimal(r.Contention), decimal(r.Imbalance), decimal(r.HitRatio), decimal(r.HitsLost), r.Chosen))...))
+	}
+	return t
+}
+
+func (v tuneView) projectionSummary() string {
+	p := v.Projection
+	s := fmt.Sprintf("Projected to %d cores for %s, in millions of requests a second. These figures are simulated from "+
+		"a measured lock hold of %v. They leave out memory bandwidth and sockets, so trust their order more than their size. ", p.Cores, v.Best.Policy, p.Hold)
+	if p.Checked == 0 {
+		return s + "The simulation is unchecked: that needs two cores and two shard counts."
+	}
+	return s + fmt.Sprintf("Checked against %d measurements that it was not fitted to, the simulation was off by %.0f%% "+
+		"at the median and %.0f%% at worst.", p.Checked, 100*p.MedianError, 100*p.WorstError)
+}
+
+// projectionTable has a row for each shard count: the check on this machine's
+// cores, and then the projection.
+func (v tuneView) projectionTable() report.Table {
+	here, there := loadtest.Cores(), v.Projection.Cores
+	t := report.Table{Header: []string{
+		"shards", fmt.Sprintf("measured on %d", here), fmt.Sprintf("projected to %d", here), "error", fmt.Sprintf("projected to %d", there),
+	}}
+	points := v.points()
+	for _, p := range points {
+		if p.Cores != here {
+			continue
+		}
+		far := points[slices.IndexFunc(points, func(q projectedPoint) bool { return q.Shards == p.Shards && q.Cores == there })]
+		t.Rows = append(t.Rows, []string{
+			fmt.Sprint(p.Shards), millions(p.Measured), millions(p.Projected),
+			fmt.Sprintf("%+.0f%%", 100*(p.Projected/p.Measured-1)), millions(far.Projected),
+		})
+	}
+	return t
+}
+
+func (v tuneView) keyName(hot loadtest.HotKey) string {
+	if v.trace == nil || v.trace.info.Format == sim.Recording {
+		return fmt.Sprintf("%#x", hot.Key)
+	}
+	if text, ok := v.trace.texts[hot.Key]; ok {
+		return text
+	}
+	return fmt.Sprint(hot.Key)
+}
+
+func (v tuneView) warnings() (warnings []string) {
+	for _, hot := range v.HotKeys {
+		warnings = append(warnings, fmt.Sprintf("Hot key: %q, first read in request %s, draws %.0f%% of all requests. No shard count "+
+			"cures that, since a key lives in one shard. Its hits take no lock; but if it is often written, cores queue for it, "+
+			"so write it less or split it into several keys.", v.keyName(hot), grouped(int64(hot.First)+1), 100*hot.Share))
+	}
+	if v.trace == nil {
+		return warnings
+	}
+	if share := v.trace.info.Share; share < 1 {
+		warnings = append(warnings, fmt.Sprintf("The recording holds %.3g%% of the keys, and was scaled up. A hot key outside it is not seen.", 100*share))
+	}
+	if v.Replayed < len(v.trace.keys) {
+		warnings = append(warnings, fmt.Sprintf("The budget allowed hit ratios over only the first %s of %s requests. Raise --budget to use more.",
+			grouped(int64(v.Replayed)), grouped(int64(len(v.trace.keys)))))
+	}
+	if misses := (1 - v.Best.HitRatio) * float64(v.Replayed); misses <= v.trace.info.Share*float64(v.options.Capacity) {
+		warnings = append(warnings, "The cache never filled, so these requests cannot tell policies apart by their hits.")
+	}
+	return warnings
+}
+
+// constructors spells out the policies that tune is likely to choose.
+var constructors = map[string]string{
+	"adaptive": "adaptive.New()", "arc": "arc.New()", "clock": "clock.New()", "fifo": "fifo.New()", "lfu": "lfu.New()",
+	"lru": "lru.New()", "s3fifo": "fifo.NewS3FIFO()", "sampled-lru": "sampledlru.New()", "sieve": "sieve.New()",
+	"tinylfu": "lfu.NewTinyLFU()",
+}
+
+// config returns Go source.
+func (v tuneView) config() string {
+	const module = "github.com/winnowcache/winnow/"
+	preamble := ""
+	expression, known := constructors[v.Best.Policy]
+	path, _, _ := strings.Cut(expression, ".")
+	if !known {
+		expression, path = "chosen", "policy/registry"
+		preamble = fmt.Sprintf("chosen, err := registry.Lookup(%q)\n\n", v.Best.Policy)
+	}
+	shards := fmt.Sprintf("%d,", v.Best.Shards)
+	if v.Projection != nil {
+		shards += fmt.Sprintf(" // projected for %d cores", v.Projection.Cores)
+	}
+	return fmt.Sprintf("// import %q\n%swinnow.Config[K, V]{\n\tCapacity: %d,\n\tShards:   %s\n\tPolicy:   %s,\n}",
+		module+path, preamble, v.options.Capacity, shards, expression)
+}
+
+func (v tuneView) page() report.Page {
+	advice := []report.Block{report.Text(v.summary()), report.Code(v.config())}
+	for _, s := range append([]string{strings.Join(v.Reasons, " ")}, v.warnings()...) {
+		advice = append(advice, report.Text(s))
+	}
+	byShards := func(title, axis string, y func(trialRecord) float64) report.LineChart {
+		chart := report.LineChart{Title: title, XLabel: "shards", YLabel: axis, LogX: true}
+		for _, r := range v.trials() {
+			addPoint(&chart, r.Policy, r.Shards, y(r))
+		}
+		return chart
+	}
+	curve := report.LineChart{Title: "Miss ratio of the chosen configuration", XLabel: "capacity", YLabel: "misses, %", LogX: true}
+	for _, p := range v.Curve {
+		addPoint(&curve, v.Best.Policy, p.Capacity, 100*(1-p.HitRatio))
+	}
+	page := report.Page{Title: "winnow tune", Sections: []report.Section{
+		{Blocks: advice},
+		{Heading: "Shard sweep", Blocks: []report.Block{
+			byShards("Throughput", throughputAxis, func(r trialRecord) float64 { return r.Throughput / 1e6 }),
+			byShards("Contention", "locks waited for, %", func(r trialRecord) float64 { return 100 * r.Contention }),
+			byShards("Hits lost to sharding", "points of hit ratio", func(r trialRecord) float64 { return 100 * r.HitsLost }),
+			v.table(),
+		}},
+		{Heading: "Throughput against cores", Blocks: v.scaling()},
+	}}
+	if v.Best.Load.Get.Calls > 0 {
+		page.Sections = append(page.Sections, report.Section{Heading: "Other capacities", Blocks: []report.Block{curve}})
+	}
+	return page
+}
+
+func (v tuneView) scaling() []report.Block {
+	measured := report.LineChart{Title: "Measured, for " + v.Best.Policy, XLabel: "cores", YLabel: throughputAxis, LogX: true}
+	for _, s := range v.Scaling {
+		addPoint(&measured, fmt.Sprintf("shards: %d", s.Shards), s.Cores, s.Throughput/1e6)
+	}
+	if v.Projection == nil {
+		return []report.Block{measured}
+	}
+	projected := report.LineChart{Title: "Projected by simulation", XLabel: "cores", YLabel: "projected " + throughputAxis, LogX: true}
+	for _, p := range v.Projection.Points {
+		addPoint(&projected, fmt.Sprintf("shards: %d", p.Shards), p.Cores, p.Throughput/1e6)
+	}
+	for i := range projected.Series {
+		projected.Series[i].Dashed = true
+	}
+	return []report.Block{measured, report.Text(v.projectionSummary()), projected, v.projectionTable()}
+}

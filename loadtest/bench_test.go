@@ -1,0 +1,173 @@
+package loadtest
+
+import (
+	"flag"
+	"fmt"
+	"runtime"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/tracetest"
+	"github.com/winnowcache/winnow/policy/registry"
+)
+
+// TestMain shortens the default -benchtime, as there are some sixty benchmarks
+// for each value of -cpu.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.benchtime", "300ms"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
+// drawn keeps the last traffic, which neighbouring benchmarks share.
+var drawn = map[drawing]*Traffic[uint64]{}
+
+type drawing struct {
+	workload   Workload
+	goroutines int
+}
+
+// benchCapacity is smaller under the race detector, where speed means nothing
+// and filling caches would take most of the time.
+func benchCapacity() int {
+	if tracetest.Race {
+		return Capacity / 8
+	}
+	return Capacity
+}
+
+func draw(b *testing.B, w Workload, goroutines int) *Traffic[uint64] {
+	key := drawing{w, goroutines}
+	if drawn[key] == nil {
+		traffic, err := w.Draw(benchCapacity(), goroutines)
+		require.NoError(b, err)
+		for other := range drawn {
+			if other.workload != w {
+				delete(drawn, other)
+			}
+		}
+		drawn[key] = traffic
+	}
+	return drawn[key]
+}
+
+// play makes b.N requests on GOMAXPROCS goroutines, each with its own stream.
+func play(b *testing.B, traffic *Traffic[uint64], config winnow.Config[uint64, uint64]) {
+	config.Capacity = benchCapacity()
+	c, err := winnow.New(config)
+	require.NoError(b, err)
+	target := targetOf(c)
+	defer target.close()
+	workers := newCrew(traffic, target, Uint64Value)
+	share := func(requests int) func(*worker[uint64, uint64]) {
+		each := (requests + len(workers) - 1) / len(workers)
+		return func(w *worker[uint64, uint64]) {
+			for left := each; left > 0; left = each - int(w.requests) {
+				w.play(w.take(min(batch, left)))
+			}
+		}
+	}
+	workers.each(share(min(b.N, 4*benchCapacity())))
+
+	b.ReportAllocs()
+	b.ResetTimer()
+	sum := workers.each(share(b.N))
+	b.StopTimer()
+	b.ReportMetric(float64(sum.requests)/max(1, b.Elapsed()).Seconds()/1e6, "Mreq/s")
+	if sum.gets > 0 {
+		b.ReportMetric(100*sum.hitRatio(), "hit%")
+	}
+}
+
+func configOf(b *testing.B, name string) winnow.Config[uint64, uint64] {
+	factory, err := registry.Lookup(name)
+	require.NoError(b, err)
+	return winnow.Config[uint64, uint64]{Policy: factory}
+}
+
+var benchPolicies = []string{"adaptive", "sieve", "clock", "fifo", "lru", "sampled-lru"}
+
+func benchWorkload(b *testing.B, name string) {
+	w, err := LookupWorkload(name)
+	require.NoError(b, err)
+	for _, policy := range benchPolicies {
+		for _, shards := range []int{1, 64} {
+			b.Run(fmt.Sprintf("policy=%s/shards=%d", policy, shards), func(b *testing.B) {
+				config := configOf(b, policy)
+				config.Shards = shards
+				play(b, draw(b, w, runtime.GOMAXPROCS(0)), config)
+			})
+		}
+	}
+}
+
+func BenchmarkRead(b *testing.B)  { benchWorkload(b, "read") }
+func BenchmarkMixed(b *testing.B) { benchWorkload(b, "mixed") }
+func BenchmarkAside(b *testing.B) { benchWorkload(b, "aside") }
+func BenchmarkWrite(b *testing.B) { benchWorkload(b, "write") }
+
+// inTurns returns each configuration's median throughput, over as many rounds as
+// -benchtime allows. A ratio needs both of its sides from the same seconds.
+func inTurns(b *testing.B, traffic []*Traffic[uint64], configs []winnow.Config[uint64, uint64]) []float64 {
+	rounds := make([][]float64, len(configs))
+	for b.Loop() {
+		for i, config := range configs {
+			if config.Weigher == nil {
+				config.Capacity = benchCapacity()
+			}
+			options := Options{Rounds: 1, Round: 40 * time.Millisecond}
+			results, err := Run(b.Context(), traffic[i%len(traffic)], Uint64Value, options, Winnow("", config))
+			require.NoError(b, err)
+			rounds[i] = append(rounds[i], results[0].Throughput)
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	medians := make([]float64, len(rounds))
+	for i := range rounds {
+		medians[i] = median(rounds[i])
+	}
+	return medians
+}
+
+// BenchmarkScaling reports read throughput on GOMAXPROCS goroutines as a multiple
+// of that on one. An iteration is a round.
+func BenchmarkScaling(b *testing.B) {
+	read := Workloads()[0]
+	for _, policy := range benchPolicies {
+		b.Run("policy="+policy, func(b *testing.B) {
+			config := configOf(b, policy)
+			speeds := inTurns(b,
+				[]*Traffic[uint64]{draw(b, read, 1), draw(b, read, runtime.GOMAXPROCS(0))},
+				[]winnow.Config[uint64, uint64]{config, config})
+			b.ReportMetric(speeds[1]/1e6, "Mreq/s")
+			b.ReportMetric(speeds[1]/speeds[0], "speed-up")
+		})
+	}
+}
+
+// BenchmarkFeatures reports the throughput with each feature on as a share of a
+// plain cache's. An iteration is a round.
+func BenchmarkFeatures(b *testing.B) {
+	type config = winnow.Config[uint64, uint64]
+	names := []string{"plain", "Stats", "TTL", "Weigher", "OnRemove"}
+	configs := []config{
+		{},
+		{Stats: true},
+		{TTL: time.Hour},
+		{MaxWeight: 256 * int64(benchCapacity()), Weigher: func(uint64, uint64) int64 { return 256 }},
+		{OnRemove: func(winnow.Removal[uint64, uint64]) {}},
+	}
+	for _, w := range Workloads() {
+		b.Run("workload="+w.Name, func(b *testing.B) {
+			speeds := inTurns(b, []*Traffic[uint64]{draw(b, w, runtime.GOMAXPROCS(0))}, configs)
+			b.ReportMetric(speeds[0]/1e6, "Mreq/s")
+			for i, name := range names[1:] {
+				b.ReportMetric(speeds[i+1]/speeds[0], name+"/plain")
+			}
+		})
+	}
+}
