@@ -35,15 +35,13 @@ func (t *Trace) start(r io.Reader, o ReadOptions) (err error) {
 	if err != nil {
 		return err
 	}
-	wide := wideEncoding(head)
-	if o.Format == OracleGeneral || o.Format == "" && looksLikeOracle(head) && !bytes.HasPrefix(head, []byte(utf32Mark)) {
+	if o.Format == OracleGeneral || o.Format == "" && looksLikeOracle(head) {
 		t.readOracle(in)
 	} else {
 		if err := refuseForeign(head); err != nil {
 			return err
 		}
-		text := newLines(in, wide)
-		if err := t.readText(text, o); err != nil {
+		if err := t.readText(newLines(in, wideEncoding(head)), o); err != nil {
 			return err
 		}
 	}
@@ -148,8 +146,6 @@ func refuseForeign(head []byte) error {
 	return nil
 }
 
-const utf32Mark = "\xff\xfe\x00\x00"
-
 // wideEncoding returns the encoding of UTF-16 or UTF-32 text, or nil. Without a
 // byte-order mark, UTF-16 shows in that most characters have one zero byte.
 func wideEncoding(head []byte) encoding.Encoding {
@@ -162,7 +158,7 @@ func wideEncoding(head []byte) encoding.Encoding {
 	mostly := func(i int) bool { return zeros[i] > len(head)/4 && zeros[1-i] <= len(head)/32 }
 	has := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
 	switch {
-	case has(utf32Mark), has("\x00\x00\xfe\xff"):
+	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
 		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
 	case has("\xff\xfe"), has("\xfe\xff"), mostly(1):
 		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)

@@ -12,11 +12,12 @@ import (
 // time, a uint64 key, a uint32 size and the int64 index of the next access.
 const oracleRecord = 24
 
-// looksLikeOracle goes by the next access, whose top bytes no text would have.
+// looksLikeOracle goes by the next access, whose top bytes no text would have,
+// even in UTF-32.
 func looksLikeOracle(head []byte) bool {
 	whole := head[:len(head)-len(head)%oracleRecord]
 	for record := range slices.Chunk(whole, oracleRecord) {
-		if next := int64(binary.LittleEndian.Uint64(record[16:])); next < -2 || next >= 1<<40 && next != math.MaxInt64 {
+		if next := int64(binary.LittleEndian.Uint64(record[16:])); next < -2 || next >= 1<<35 && next != math.MaxInt64 {
 			return false
 		}
 	}
