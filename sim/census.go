@@ -12,64 +12,63 @@ const (
 	censusBudget = 1 << 12
 	censusPeriod = 10 * time.Millisecond
 	censusStart  = 1 << 20
-	// censusMemory is how many marks its rate is averaged over.
+	// censusMemory is how many sampled requests its rate is averaged over.
 	censusMemory = 1 << 12
 )
 
-// census estimates how many requests a cache has had, for the whole of a sample
-// to be divided by.
+// census estimates how many requests a cache has had, which is what a sample's
+// misses are to be divided by.
 //
 // The sample's own length will not do. Its misses are spread over many keys, and
 // so scale up well, but its length depends on whether a few hot keys fell into it.
 // Counting every request would cost too much in a busy cache. So a census counts
-// them while its budget lasts, learns how many there are to each sampled request,
-// or mark, and goes by the marks in between.
+// them while its budget lasts, learns how many there are to each one sampled, and
+// goes by the sample in between.
 type census struct {
-	tap tap
+	tap    tap
+	sample *queue
 
-	counted     atomic.Int64 // requests since the last settlement
-	_           [cacheLine]byte
-	marksInside atomic.Int64 // among those
-	marksAfter  atomic.Int64 // while the tap rested
+	counted atomic.Int64
+	_       [cacheLine]byte
 
-	mu              sync.Mutex
-	requests, marks float64 // recent ones, for the rate
-	sum             float64
+	mu      sync.Mutex
+	settled struct{ counted, sampled int64 }   // what sum accounts for
+	recent  struct{ counted, sampled float64 } // their ratio is the rate
+	sum     float64
 }
 
-// start counts the requests that are made while active is true. Until it has
-// learned better, it takes a mark to be the given share of a request.
-func (c *census) start(cache Live, share float64, active *atomic.Bool) error {
-	c.requests, c.marks = 1/share, 1
-	c.tap = tap{cache: cache, share: 1, budget: censusBudget, period: censusPeriod, spent: func() { c.total() }}
+// start counts requests, except while paused returns true. The sample has the
+// given share of the keys.
+func (c *census) start(cache Live, sample *queue, share float64, paused func() bool) error {
+	c.sample, c.recent.counted, c.recent.sampled = sample, 1/share, 1
+	c.tap = tap{cache: cache, share: 1, budget: censusBudget, period: censusPeriod, turning: func() { c.total() }}
 	c.tap.see = func(uint64) {
-		if active == nil || active.Load() {
-			c.counted.Add(1)
+		if paused() {
+			c.tap.spend(censusBudget)
+		} else if c.counted.Add(1)%spendStep == 0 {
+			c.tap.spend(spendStep)
 		}
-		c.tap.spend(1)
 	}
 	return c.tap.open(censusStart)
 }
 
-func (c *census) mark() {
-	if c.tap.attached.Load() {
-		c.marksInside.Add(1)
-	} else {
-		c.marksAfter.Add(1)
-	}
-}
-
-// total settles the counts, and returns the requests so far.
+// total returns the requests so far. It is called at each turn of the tap, so the
+// time since the last call was either all counted or all not.
 func (c *census) total() float64 {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	counted := float64(c.counted.Swap(0))
-	c.requests += counted
-	c.marks += float64(c.marksInside.Swap(0))
-	rate := c.requests / c.marks
-	if c.marks > censusMemory {
-		c.requests, c.marks = rate*censusMemory, censusMemory
+	before := c.settled
+	c.settled.counted, c.settled.sampled = c.counted.Load(), c.sample.offered()
+	counted, sampled := float64(c.settled.counted-before.counted), float64(c.settled.sampled-before.sampled)
+	c.sum += counted
+	if !c.tap.attached.Load() {
+		c.sum += sampled * c.recent.counted / c.recent.sampled
+		return c.sum
 	}
-	c.sum += counted + rate*float64(c.marksAfter.Swap(0))
+	c.recent.counted += counted
+	c.recent.sampled += sampled
+	if keep := censusMemory / c.recent.sampled; keep < 1 {
+		c.recent.counted, c.recent.sampled = keep*c.recent.counted, censusMemory
+	}
 	return c.sum
 }

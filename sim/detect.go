@@ -132,14 +132,24 @@ func findGrid(sample []line, o ReadOptions) (best grid, isTable bool) {
 	return best, bestScore > 0
 }
 
-// titleBefore returns the number of rows before the first match, if none of them
-// begins as a request would. Otherwise they are left to be reported as broken.
+// titleBefore returns the number of rows before the first match, unless one of them
+// may be a broken request, which is then left to be reported.
 func (g grid) titleBefore(match func([][]byte) bool) int {
 	n := max(0, slices.IndexFunc(g.rows, match))
-	if n > maxTitle || slices.ContainsFunc(g.rows[:n], func(row [][]byte) bool { return len(row) > 0 && isUint(row[0]) }) {
+	if n > maxTitle || slices.ContainsFunc(g.rows[:n], mayBeRequest) {
 		return 0
 	}
 	return n
+}
+
+func mayBeRequest(row [][]byte) bool {
+	numbers := 0
+	for _, field := range row {
+		if isUint(field) {
+			numbers++
+		}
+	}
+	return len(row) == 0 || isUint(row[0]) || 2*numbers > len(row)
 }
 
 // skipTitle drops the first n lines, with a note of each.

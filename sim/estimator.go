@@ -142,7 +142,7 @@ func startModels(cache Live, factory policy.Factory) (_ *models, err error) {
 	}
 	m.queue.consume = m.replay
 	m.tap = tap{cache: cache, share: size / n, see: m.see, budget: modelBudget, period: modelPeriod}
-	if err := m.census.start(cache, m.tap.share, &m.tap.attached); err != nil {
+	if err := m.census.start(cache, &m.queue, m.tap.share, func() bool { return !m.tap.attached.Load() }); err != nil {
 		return nil, err
 	}
 	return m, m.tap.open(modelBudget)
@@ -154,17 +154,14 @@ func (m *models) fit(cache Live) bool {
 
 // see runs on the cache's callers.
 func (m *models) see(hash uint64) {
+	const repeatsPerReplay = 16 // in cost
 	if m.repeats.isRepeat(hash) {
-		// A repeat costs about a sixteenth of a replay. It is charged at random, so
-		// that cores do not fight over the budget.
-		if rand.Uint32()%256 == 0 {
-			m.tap.spend(256 / 16)
+		if rand.Uint32()%(repeatsPerReplay*spendStep) == 0 {
+			m.tap.spend(spendStep)
 		}
-		return
+	} else if m.queue.add(hash)%spendStep == 0 {
+		m.tap.spend(spendStep)
 	}
-	m.census.mark()
-	m.queue.add(hash)
-	m.tap.spend(1)
 }
 
 func (m *models) replay(batch []uint64, dropped int64) {

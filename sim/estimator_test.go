@@ -137,14 +137,16 @@ func TestACensusExtrapolatesWhileItRests(t *testing.T) {
 	keys := syntheticKeys(t)
 	synctest.Test(t, func(t *testing.T) {
 		c, n := newLive(t, 1000, nil, 1), new(census)
-		require.NoError(t, n.start(c, 0.05, nil))
+		q := &queue{consume: func([]uint64, int64) {}}
+		defer q.close()
+		require.NoError(t, n.start(c, q, 0.05, func() bool { return false }))
 		defer n.tap.close()
 		n.tap.left.Store(censusBudget)
-		_, err := c.Sample(0.05, func(uint64) { n.mark() })
+		_, err := c.Sample(0.05, func(hash uint64) { q.add(hash) })
 		require.NoError(t, err)
 		serve(c, withHotKey(keys[:200_000], sampledKey(t, c, 0.05)), 10_000_000)
 		assert.InEpsilon(t, 400_000, n.total(), 0.02)
-		assert.Less(t, n.requests, 40_000.0)
+		assert.Less(t, n.counted.Load(), int64(40_000))
 	})
 }
 

@@ -24,21 +24,25 @@ type queue struct {
 	spare     []uint64
 
 	mu      sync.Mutex
+	total   int64 // of hashes ever offered
 	hashes  []uint64
 	dropped int64
 	timer   *time.Timer
 	closed  bool
 }
 
-func (q *queue) add(hash uint64) {
+// add returns how many hashes have been offered.
+func (q *queue) add(hash uint64) int64 {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if q.closed {
+		return q.total
+	}
+	q.total++
 	switch n := len(q.hashes); {
-	case q.closed:
-		return
 	case n == queueSize:
 		q.dropped++
-		return
+		return q.total
 	case q.timer == nil:
 		q.timer = time.AfterFunc(queueDelay, func() { q.flush(nil) })
 	case n == 0:
@@ -47,6 +51,13 @@ func (q *queue) add(hash uint64) {
 		q.timer.Reset(0)
 	}
 	q.hashes = append(q.hashes, hash)
+	return q.total
+}
+
+func (q *queue) offered() int64 {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.total
 }
 
 // flush consumes what has been added. Then it calls f, unless nil, with the

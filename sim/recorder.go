@@ -66,18 +66,13 @@ func Record(cache Live, w io.Writer, options RecordOptions) (*Recorder, error) {
 	if r.write(fmt.Appendf(nil, recordingHeader+"\n", recordingVersion, share, entries)); r.err != nil {
 		return nil, r.err
 	}
-	see := r.queue.add
 	if share < 1 {
 		r.census = new(census)
-		if err := r.census.start(cache, share, nil); err != nil {
+		if err := r.census.start(cache, &r.queue, share, func() bool { return false }); err != nil {
 			return nil, err
 		}
-		see = func(hash uint64) {
-			r.census.mark()
-			r.queue.add(hash)
-		}
 	}
-	if r.stop, err = cache.Sample(share, see); err != nil {
+	if r.stop, err = cache.Sample(share, func(hash uint64) { r.queue.add(hash) }); err != nil {
 		return nil, err
 	}
 	return r, nil

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/winnowcache/winnow/policy"
 )
@@ -111,6 +112,8 @@ type simulation struct {
 
 	gets, writes int64
 	bytes        uint64
+	// The last request's time, and the shortest TTL.
+	span, leastTTL time.Duration
 }
 
 func (s *simulation) validate() error {
@@ -188,24 +191,33 @@ func (s *simulation) play(batch []Request, read int64) error {
 		return s.trace.named(fmt.Errorf("belady can replay at most %d requests", maxBelady))
 	}
 	inParallel(1+len(s.players), func(i int) {
-		if i > 0 {
+		if i == 0 {
+			s.measure(batch)
+		} else {
 			s.players[i-1].play(batch)
-			return
-		}
-		for i := range batch {
-			if batch[i].Op == Get {
-				s.gets++
-				s.bytes += uint64(batch[i].Size)
-			} else {
-				s.writes++
-			}
-		}
-		if s.future != nil {
-			s.future.add(batch)
 		}
 	})
 	s.Progress(Progress{Stage: "replaying", Done: read, Total: s.length})
 	return nil
+}
+
+// measure does the work on a batch that is the same for every cache.
+func (s *simulation) measure(batch []Request) {
+	for i := range batch {
+		r := &batch[i]
+		if r.Op == Get {
+			s.gets++
+			s.bytes += uint64(r.Size)
+		} else {
+			s.writes++
+		}
+		if s.span = r.Time; r.TTL > 0 && (s.leastTTL == 0 || r.TTL < s.leastTTL) {
+			s.leastTTL = r.TTL
+		}
+	}
+	if s.future != nil {
+		s.future.add(batch)
+	}
 }
 
 func (s *simulation) results(ctx context.Context) (results []Result) {
@@ -216,6 +228,9 @@ func (s *simulation) results(ctx context.Context) (results []Result) {
 		if t.info.Timed {
 			t.notef("belady ignores TTLs, so it is a loose bound")
 		}
+	}
+	if s.span < s.leastTTL {
+		t.notef("nothing expires: the trace spans %v and its shortest TTL is %v; check the unit of its times", s.span, s.leastTTL)
 	}
 	if s.writes > 0 {
 		t.notef("writes and deletes (%d) are replayed, but only reads count as requests", s.writes)

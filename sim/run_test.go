@@ -172,6 +172,12 @@ func TestTTLsFollowTheTracesClock(t *testing.T) {
 	}
 }
 
+func TestATraceTooShortForItsTTLsGetsANote(t *testing.T) {
+	trace := open(t, "time,key,ttl\n45352.4,a,30\n45352.5,a,30\n") // Days, from a spreadsheet.
+	run(t, trace, Options{Policies: policies(t, "lru"), Capacities: entries(2)})
+	assert.Contains(t, trace.Notes()[0], "spans 100ms and its shortest TTL is 30s")
+}
+
 func TestBytes(t *testing.T) {
 	const text = "key,size\na,100\nb,10\na,100\nc,1000\nb,10\n"
 	for _, r := range run(t, open(t, text), Options{Policies: policies(t, "lru"), Belady: true, Capacities: entries(2)}) {

@@ -17,6 +17,7 @@ type table struct {
 	ttlUnit              time.Duration
 	clock                traceClock
 	headers              repeated
+	numbered             bool // the first column holds numbers
 }
 
 func (t *Trace) readTable(in *lines, g grid, o ReadOptions) error {
@@ -29,6 +30,7 @@ func (t *Trace) readTable(in *lines, g grid, o ReadOptions) error {
 		tb.header, tb.narrowest, tb.widest = row, filled(row), len(row)
 		in.ahead = in.ahead[1:]
 	}
+	tb.numbered = g.mostly(func(row [][]byte) bool { return len(row) > 0 && startsWithDigit(row[0]) })
 	if err := tb.findColumns(o); err != nil {
 		return top.errorf("%s: %w", excerpt(top.text), err)
 	}
@@ -100,6 +102,8 @@ func (tb *table) read(in *lines, r *Request) error {
 		return err
 	case len(row) < tb.narrowest || filled(row) > tb.widest || len(row) <= tb.key:
 		return ln.errorf("%s, where the table has %d", plural(len(row), "field"), tb.widest)
+	case tb.numbered && bytes.EqualFold(row[0], []byte("total")):
+		return ln.errorf("%s is a row of totals and not a request; remove it", excerpt(ln.text))
 	case len(row[tb.key]) == 0:
 		return ln.errorf("the key, in column %d, is empty", tb.key+1)
 	case isRounded(row[tb.key]):
@@ -116,8 +120,11 @@ func (tb *table) read(in *lines, r *Request) error {
 		if r.Time, err = tb.clock.read(ln, row[tb.time]); err == nil {
 			r.TTL, err = parseTTL(ln, row[tb.ttl], tb.ttlUnit)
 		}
+		if err != nil {
+			return fmt.Errorf("%w; --ttl-column none ignores times and TTLs", err)
+		}
 	}
-	return err
+	return nil
 }
 
 func plural(n int, noun string) string {

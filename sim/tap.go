@@ -33,7 +33,8 @@ type tap struct {
 	see    func(hash uint64)
 	budget int64
 	period time.Duration
-	spent  func() // unless nil, called whenever a budget has been spent
+	// turning, unless nil, is called before the tap opens, rests or closes.
+	turning func()
 
 	attached atomic.Bool
 	_        [cacheLine]byte
@@ -47,7 +48,18 @@ type tap struct {
 	closed bool
 }
 
-const cacheLine = 64
+const (
+	cacheLine = 64
+	// spendStep is how much work is charged at once, so that cores do not fight
+	// over the budget.
+	spendStep = 64
+)
+
+func (t *tap) turn() {
+	if t.turning != nil {
+		t.turning()
+	}
+}
 
 // open begins a period with the given budget.
 func (t *tap) open(budget int64) (err error) {
@@ -56,6 +68,7 @@ func (t *tap) open(budget int64) (err error) {
 	if t.closed {
 		return nil
 	}
+	t.turn()
 	t.began = time.Now()
 	t.left.Store(budget)
 	t.detach, err = t.cache.Sample(t.share, t.see)
@@ -76,6 +89,7 @@ func (t *tap) rest() {
 	if t.closed || !t.attached.Load() {
 		return
 	}
+	t.turn()
 	if wait := t.period - time.Since(t.began); wait > 0 {
 		t.attached.Store(false)
 		t.detach()
@@ -84,14 +98,12 @@ func (t *tap) rest() {
 		t.began = time.Now()
 		t.left.Store(t.budget)
 	}
-	if t.spent != nil {
-		t.spent()
-	}
 }
 
 func (t *tap) close() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.turn()
 	if t.closed = true; t.attached.Swap(false) {
 		t.detach()
 	}

@@ -201,6 +201,8 @@ func TestBrokenFilesNameTheLineAndTheCause(t *testing.T) {
 		{text: "key,n\na,1\n\"b,2\nc,3\n", want: "line 3: a quote is never closed"},
 		{text: "key,n\na,1\n\"b\"c,2\n", want: "line 3: text follows a closing quote"},
 		{text: "key,n\n1.23457E+15,1\n", want: "line 2: .*rounded"},
+		{text: "n,key\n1,5\n2,6\nTotal,11\n", want: "line 4: .*row of totals"},
+		{text: "n/a,a,1,9,4,get,0\n0,a,1,9,4,get,0\n", want: `line 1: the time "n/a"`},
 		{text: "key;size\na;1.000\n", want: `line 2: the size "1.000"`},
 		{text: "key,size\na,4294967296\n", want: "line 2: the size"},
 		{text: "key,time,ttl\na,1/2/2024,5\n", want: "line 2: the time"},
@@ -242,7 +244,7 @@ func TestBrokenFilesNameTheLineAndTheCause(t *testing.T) {
 func TestSizesTimesAndTTLs(t *testing.T) {
 	a, b := key("a"), key("b")
 	for text, want := range map[string][]Request{
-		"time,key,size,ttl\n10.5,a,512.0,60\n12,b,0,\n11,a,1,90s\n": {
+		"time,key,size,ttl\n10.5,a,512.0,60\n12,b,0E+00,\n11,a,1,90s\n": {
 			{Key: a, Size: 512, TTL: time.Minute},
 			{Key: b, Time: 1500 * time.Millisecond},
 			{Key: a, Size: 1, Time: 1500 * time.Millisecond, TTL: 90 * time.Second},

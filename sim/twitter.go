@@ -31,8 +31,9 @@ func isTwitterRow(row [][]byte) bool {
 	if row = row[:filled(row)]; len(row) < twitterFields || !startsWithDigit(row[0]) {
 		return false
 	}
-	_, ok := twitterOp(row[len(row)-2])
-	return ok && isUint(row[len(row)-5])
+	_, isOp := twitterOp(row[len(row)-2])
+	_, isSize := parseSize(row[len(row)-5])
+	return isOp && isSize
 }
 
 // lastWrites remembers the TTL and size of recent writes, one to a slot. A read in
@@ -70,7 +71,7 @@ func (t *Trace) readTwitter(in *lines, delimiter byte) {
 			return err
 		}
 		if row = row[:filled(row)]; len(row) < twitterFields {
-			return ln.errorf("%d fields, where a Twitter trace has %d", len(row), twitterFields)
+			return ln.errorf("%s, where a Twitter trace has %d", plural(len(row), "field"), twitterFields)
 		}
 		key, tail := row[1], row[len(row)-5:]
 		if len(row) > twitterFields {

@@ -4,17 +4,21 @@ import (
 	"bytes"
 	"math"
 	"strconv"
+	"strings"
 	"time"
 )
 
-// parseSize accepts a whole number. It may end in .0 or .00, as spreadsheets write
-// it, but not in .000, which may be thousands.
+// parseSize accepts a whole number, also as spreadsheets write it: 512.00 or
+// 5.12E+02. It refuses 1.000, which may be a thousand.
 func parseSize(b []byte) (uint32, bool) {
-	n, ok := parseUint(b)
-	if i := bytes.IndexAny(b, ".,"); !ok && i >= 0 && (string(b[i+1:]) == "0" || string(b[i+1:]) == "00") {
-		n, ok = parseUint(b[:i])
+	if n, ok := parseUint(b); ok {
+		return uint32(n), n <= math.MaxUint32
 	}
-	return uint32(n), ok && n <= math.MaxUint32
+	text := strings.Replace(string(b), ",", ".", 1)
+	_, fraction, _ := strings.Cut(text, ".")
+	x, err := strconv.ParseFloat(text, 64)
+	mayBeThousands := len(fraction) == 3 && isUint([]byte(fraction))
+	return uint32(x), err == nil && !mayBeThousands && x >= 0 && x <= math.MaxUint32 && x == math.Trunc(x)
 }
 
 // parseSpan reads a number of units, with any fraction after a point.
@@ -54,7 +58,7 @@ type traceClock struct {
 	late        repeated
 }
 
-var timeLayouts = []string{time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05", time.DateTime}
+var timeLayouts = []string{time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05", time.DateTime, "2006/01/02 15:04:05"}
 
 func (c *traceClock) read(ln line, b []byte) (time.Duration, error) {
 	at, ok := c.parse(b)
