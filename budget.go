@@ -1,7 +1,6 @@
 package winnow
 
 import (
-	"fmt"
 	"math/bits"
 	"runtime"
 	"sync"
@@ -152,73 +151,4 @@ func (s *shard[K, V]) donate(tx *txn[K, V], above int64, w *write[K, V]) bool {
 	}
 	s.tidy()
 	return true
-}
-
-// Limit returns the cache's Capacity or MaxWeight, as Resize last set it.
-func (c *Cache[K, V]) Limit() int64 { return c.budget.limit.Load() }
-
-// Weight returns the total weight of the entries: without a Weigher, their number.
-func (c *Cache[K, V]) Weight() int64 {
-	c.Sweep()
-	return c.budget.used.Load()
-}
-
-// Resize changes the limit while the cache serves. When it returns, the cache
-// is within the new limit. It fails with ErrFull, and changes nothing, if entries
-// that cannot be evicted weigh more than that.
-func (c *Cache[K, V]) Resize(limit int64) error {
-	if limit < 1 {
-		return fmt.Errorf("winnow: Resize to %d: the limit must be at least 1", limit)
-	}
-	c.Sweep()
-	old, err := c.setLimit(limit)
-	if err != nil {
-		return err
-	}
-	var p panics
-	for c.budget.used.Load() > c.Limit() && !c.closed.Load() {
-		var tx txn[K, V]
-		if !c.evictAnywhere(&tx, nil) {
-			runtime.Gosched()
-		}
-		p.catch(func() { c.finish(&tx) })
-	}
-	if limit < old {
-		for _, s := range c.shards {
-			s.trim()
-		}
-	}
-	p.raise()
-	return nil
-}
-
-// setLimit holds every lock under which the limit is compared with anything.
-func (c *Cache[K, V]) setLimit(limit int64) (old int64, err error) {
-	c.budget.borrow.Lock()
-	defer c.budget.borrow.Unlock()
-	for _, s := range c.shards {
-		s.mu.Lock()
-	}
-	switch held := c.budget.held.Load(); {
-	case c.closed.Load():
-		err = ErrClosed
-	case held > limit:
-		err = fmt.Errorf("%w: they weigh %d, and the new limit is %d", ErrFull, held, limit)
-	default:
-		old = c.budget.limit.Swap(limit)
-	}
-	for _, s := range c.shards {
-		s.mu.Unlock()
-	}
-	return old, err
-}
-
-// trim compacts a shard of which a quarter is free. It takes the lock.
-func (s *shard[K, V]) trim() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if len(s.free) >= minWaste && len(s.free) > int(s.count)/3 {
-		s.catchUp()
-		s.compact()
-	}
 }

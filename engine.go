@@ -98,14 +98,18 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 	}
 	v := c.viewOf(hash)
 	h, state, n, value := v.slots.Find(&v.index, hash, key)
-	if state&(slot.Locked|slot.Timed) == 0 && uint64(uint32(hash)) >= c.watched.Load() {
-		if h != nil && state&policy.CountMask < c.quiet {
-			c.hit(ref[K, V]{v, h, state, n})
-		}
-		return value, h != nil
+	r := ref[K, V]{v, h, state, n}
+	if state&(slot.Locked|slot.Timed) != 0 || uint64(uint32(hash)) < c.watched.Load() {
+		r, value = c.useFound(r, value, key, hash)
+		return value, r.header != nil
 	}
-	_, value, ok := c.use(key, hash)
-	return value, ok
+	if h == nil {
+		return value, false
+	}
+	if state&policy.CountMask < c.quiet {
+		c.hit(r)
+	}
+	return value, true
 }
 
 // Peek returns the key's value. It leaves no trace in the policy or the

@@ -113,9 +113,7 @@ func (c *Cache[K, V]) alive(r ref[K, V], key K, hash uint64, use bool) bool {
 		return false
 	}
 	if now >= deadline {
-		tx := txn[K, V]{now: now, hasNow: true}
-		defer c.finish(&tx)
-		r.view.shard.expireKey(&tx, key, hash)
+		r.view.shard.expireKey(key, hash, now)
 		return false
 	}
 	if use && c.config.IdleTTL != 0 {
@@ -127,12 +125,14 @@ func (c *Cache[K, V]) alive(r ref[K, V], key K, hash uint64, use bool) bool {
 	return true
 }
 
-// expireKey takes the lock.
-func (s *shard[K, V]) expireKey(tx *txn[K, V], key K, hash uint64) {
+// expireKey removes and reports the key's entry if it is due. It takes the lock.
+func (s *shard[K, V]) expireKey(key K, hash uint64, now int64) {
+	tx := txn[K, V]{now: now, hasNow: true}
+	defer s.cache.finish(&tx)
 	s.lock()
-	defer s.unlock(tx)
+	defer s.unlock(&tx)
 	s.catchUp()
-	s.findLive(tx, key, hash)
+	s.findLive(&tx, key, hash)
 	s.tidy()
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/winnowcache/winnow/internal/index"
 	"github.com/winnowcache/winnow/internal/readbuf"
 	"github.com/winnowcache/winnow/internal/slot"
+	"github.com/winnowcache/winnow/policy"
 )
 
 // view is the part of a shard that is used without its lock. The struct is
@@ -85,12 +86,21 @@ func (c *Cache[K, V]) read(key K, hash uint64, use bool) (ref[K, V], V, bool) {
 
 // use is read, counted as a request.
 func (c *Cache[K, V]) use(key K, hash uint64) (ref[K, V], V, bool) {
-	r, value, ok := c.read(key, hash, true)
-	if ok {
+	r, value := c.viewOf(hash).find(key, hash)
+	r, value = c.useFound(r, value, key, hash)
+	return r, value, r.header != nil
+}
+
+// useFound is the rest of use, given what find returned.
+func (c *Cache[K, V]) useFound(r ref[K, V], value V, key K, hash uint64) (ref[K, V], V) {
+	if r.state.Moved() || r.state&slot.Timed != 0 && !c.alive(r, key, hash, true) {
+		r, value, _ = c.read(key, hash, true)
+	}
+	if r.header != nil && r.state&policy.CountMask < c.quiet {
 		c.hit(r)
 	}
 	if uint64(uint32(hash)) < c.watched.Load() {
-		c.observe(r.view.shard, hash, ok)
+		c.observe(r.view.shard, hash, r.header != nil)
 	}
-	return r, value, ok
+	return r, value
 }
