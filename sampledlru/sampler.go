@@ -7,7 +7,7 @@ import (
 	"github.com/winnowcache/winnow/policy"
 )
 
-// poolSize fits the pool in two cache lines.
+// poolSize keeps the pool to 128 bytes.
 const poolSize = 8
 
 type candidate struct {
@@ -46,35 +46,50 @@ func (p *sampler) Evict() policy.Slot {
 	if slots := p.entries.Slots(); len(slots) <= p.samples {
 		p.pooled = 0
 		for _, s := range slots {
-			p.offer(s)
+			p.offer(candidate{p.rank(s), s})
 		}
 	} else {
-		for range p.samples {
-			p.offer(slots[p.dice.Below(len(slots))])
-		}
+		p.sample(slots)
 	}
 	s := p.pool[0].slot
 	p.Remove(s)
 	return s
 }
 
-// offer pools s, unless the pool is full of better candidates.
-func (p *sampler) offer(s policy.Slot) {
-	rank := p.rank(s)
-	if p.pooled == poolSize && rank >= p.pool[poolSize-1].rank {
+// sample offers random slots. It works in stages, so that the processor waits for
+// the memory of several at once.
+func (p *sampler) sample(slots []policy.Slot) {
+	var room [8]candidate
+	for left := p.samples; left > 0; left -= len(room) {
+		batch := room[:min(left, len(room))]
+		for i := range batch {
+			batch[i].slot = slots[p.dice.Below(len(slots))]
+		}
+		for i := range batch {
+			batch[i].rank = p.rank(batch[i].slot)
+		}
+		for _, c := range batch {
+			p.offer(c)
+		}
+	}
+}
+
+// offer pools a candidate, unless the pool is full of better ones.
+func (p *sampler) offer(offered candidate) {
+	if p.pooled == poolSize && offered.rank >= p.pool[poolSize-1].rank {
 		return
 	}
 	for _, c := range p.pool[:p.pooled] {
-		if c.slot == s {
+		if c.slot == offered.slot {
 			return
 		}
 	}
 	i := min(p.pooled, poolSize-1)
 	p.pooled = i + 1
-	for ; i > 0 && p.pool[i-1].rank > rank; i-- {
+	for ; i > 0 && p.pool[i-1].rank > offered.rank; i-- {
 		p.pool[i] = p.pool[i-1]
 	}
-	p.pool[i] = candidate{rank, s}
+	p.pool[i] = offered
 }
 
 func (p *sampler) unpool(s policy.Slot) {
