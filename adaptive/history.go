@@ -77,7 +77,9 @@ func (p *adaptive) welcome(n note) (standing mark, admitted bool) {
 	if since*margin < size {
 		p.moveShare(-nearStep * whole)
 	}
-	return proven | oneCredit, n.fate() == evictedProven && 2*since < size
+	// It has to prove itself again. Otherwise the keys of a loop would readmit one
+	// another for ever, each evicting the next.
+	return oneCredit, n.fate() == evictedProven && 2*since < size
 }
 
 // welcomeFromProbation admits a key that came back in less time than main's next

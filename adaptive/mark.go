@@ -19,7 +19,7 @@ const (
 	armed    = maxCount - 1
 
 	inMain mark = 1 << 8
-	proven mark = 1 << 9 // was hit in main, or came back to it after an eviction
+	proven mark = 1 << 9 // was hit in main, or got there by coming back after probation
 
 	oneCredit  mark = 1 << 10
 	maxCredit       = 3

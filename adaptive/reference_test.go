@@ -4,24 +4,29 @@ import (
 	"math"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/adaptive"
 	"github.com/winnowcache/winnow/internal/tracetest"
 )
 
-func TestReferenceCells(t *testing.T) {
+// The cache is as shipped, so its hash is random. That moves the mean by about
+// 0.001 from run to run, and the worst cell by about 0.1 points.
+func TestMissesOnRealTraces(t *testing.T) {
 	cells := tracetest.Cells(t)
-	logs := 0.0
+	var logs float64
 	for _, cell := range cells {
-		c, err := winnow.New(winnow.Config[uint64, uint64]{Capacity: cell.Capacity, Policy: adaptive.New()})
+		c, err := winnow.New(winnow.Config[uint64, uint64]{Capacity: cell.Capacity})
 		require.NoError(t, err)
+		require.Equal(t, "adaptive", c.Policy())
 		misses, lru := float64(tracetest.Replay(c, cell.Keys)), float64(cell.Misses["lru"])
-		t.Logf("%s %d %.3f %+.2f", cell.Trace, cell.Capacity, misses/lru, 100*(misses-lru)/float64(len(cell.Keys)))
+		percent := 100 / float64(len(cell.Keys))
+		t.Logf("| %s | %d | %.1f | %.1f | %.3f |", cell.Trace, cell.Capacity, lru*percent, misses*percent, misses/lru)
+		assert.Less(t, (misses-lru)*percent, 1.0, "points above LRU on %s at %d", cell.Trace, cell.Capacity)
 		logs += math.Log(misses / lru)
 	}
 	mean := math.Exp(logs / float64(len(cells)))
-	t.Log(mean)
-	require.Less(t, mean, 0.93)
+	t.Logf("geometric mean over %d cells: %.4f", len(cells), mean)
+	assert.Less(t, mean, 0.89)
 }
