@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/bytecache"
 	"github.com/winnowcache/winnow/metrics"
 )
 
@@ -86,6 +87,24 @@ func TestNamedCachesShareARegistry(t *testing.T) {
 
 	assert.True(t, registry.Unregister(metrics.NewCollector("small", small)))
 	assert.Empty(t, scrape(t, registry, "small"))
+}
+
+func TestByteCacheBesideATypedOne(t *testing.T) {
+	pages, err := bytecache.New(bytecache.Config{MaxBytes: 1 << 20, Stats: true})
+	require.NoError(t, err)
+	registry := prometheus.NewPedanticRegistry()
+	registry.MustRegister(metrics.NewCollector("pages", pages), metrics.NewCollector("typed", newCache(t, 1)))
+	require.NoError(t, pages.SetString("home", make([]byte, 5000)))
+	pages.GetString(nil, "home")
+	pages.GetString(nil, "absent")
+
+	got := scrape(t, registry, "pages")
+	assert.Subset(t, got, map[string]float64{"entries": 1, "insertions_total": 1, "hits_total": 1, "misses_total": 1})
+	assert.GreaterOrEqual(t, got["weight"], 5000.0)
+	assert.GreaterOrEqual(t, got["memory_bytes"], got["weight"])
+	problems, err := testutil.GatherAndLint(registry)
+	require.NoError(t, err)
+	assert.Empty(t, problems)
 }
 
 func TestBadArgumentsFailRegistration(t *testing.T) {

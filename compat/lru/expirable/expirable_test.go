@@ -34,10 +34,10 @@ func TestExpiredEntryIsAbsentToEveryMethod(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			c := NewLRU[string, int](2, nil, time.Minute)
 			c.Add("old", 1)
-			time.Sleep(time.Minute - 1)
+			time.Sleep(time.Minute - time.Nanosecond)
 			c.Add("new", 2)
 			require.True(t, c.Contains("old"))
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			assert.True(t, absent(c), name)
 		})
 	}

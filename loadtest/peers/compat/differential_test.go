@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"runtime"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -111,35 +111,28 @@ func TestExpirableMatchesAsTimePasses(t *testing.T) {
 	forEachSeed(t, sizes, func(t *testing.T, size int, rng *rand.Rand) {
 		synctest.Test(t, func(t *testing.T) {
 			s := lruScript[plain](t, size, rng)
-			var (
-				mu       sync.Mutex // Callbacks come from timers too.
-				finished bool
-				expired  int
-			)
-			locked := func(f func()) { mu.Lock(); defer mu.Unlock(); f() }
-			s.got.cache = expirable.NewLRU(size, func(k, v int) { locked(func() { s.got.hear(k, v) }) }, ttl)
-			s.want.cache = originalexpirable.NewLRU(size, func(k, v int) {
-				locked(func() {
-					if s.want.hear(k, v); finished {
-						runtime.Goexit() // golang-lru has no other way to end its goroutine.
-					}
-				})
+			var finished atomic.Bool
+			s.got.cache = expirable.NewLRU(size, s.got.hear, ttl)
+			s.want.cache = originalexpirable.NewLRU(size, func(key, value int) {
+				if s.want.hear(key, value); finished.Load() {
+					runtime.Goexit() // golang-lru has no other way to end its goroutine.
+				}
 			}, ttl)
 			defer func() {
 				s.want.cache.Resize(1)
 				s.want.cache.Add(0, 0)
-				locked(func() { finished = true })
+				finished.Store(true)
 				time.Sleep(2 * ttl)
 			}()
 
 			time.Sleep(tick / 2)
+			expired := 0
 			s.passTime = func() {
 				if rng.IntN(size/2+3) == 0 {
 					time.Sleep(tick * time.Duration(1+rng.IntN(1+rng.IntN(60))))
 					synctest.Wait()
-					expired += len(s.want.heard)
 					s.got.cache.Len() // Reports what expired since the last timer.
-					s.compareCallbacks("expiry", true)
+					expired += s.compareCallbacks("expiry", true)
 				}
 			}
 			s.run()

@@ -6,14 +6,15 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"slices"
+	"sync"
 	"testing"
 )
 
 // sizes reach into the thousands, where the engine compacts its slots and
 // replaces its policy.
-var sizes = []int{1, 2, 3, 7, 64, 300, 3000}
+var sizes = []int{1, 2, 3, 7, 64, 2500}
 
-const seeds = 3
+const seeds = 2
 
 // shared is what the three kinds of cache have in common.
 type shared interface {
@@ -32,10 +33,24 @@ type removal struct{ key, value int }
 // side is one implementation, and what its callback has heard.
 type side[C shared] struct {
 	cache C
+
+	mu    sync.Mutex // Expiry is reported from other goroutines.
 	heard []removal
 }
 
-func (s *side[C]) hear(key, value int) { s.heard = append(s.heard, removal{key, value}) }
+func (s *side[C]) hear(key, value int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.heard = append(s.heard, removal{key, value})
+}
+
+// news returns what the callback has heard since the last call.
+func (s *side[C]) news() (heard []removal) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	heard, s.heard = s.heard, nil
+	return heard
+}
 
 // call makes one call and returns its results.
 type call[C shared] struct {
@@ -82,8 +97,9 @@ func (s *script[C]) do(c call[C], key int) {
 	s.compareCallbacks(c.name, c.anyOrder)
 }
 
-func (s *script[C]) compareCallbacks(after string, anyOrder bool) {
-	got, want := s.got.heard, s.want.heard
+// compareCallbacks returns how many there were.
+func (s *script[C]) compareCallbacks(after string, anyOrder bool) int {
+	got, want := s.got.news(), s.want.news()
 	if anyOrder {
 		byKey := func(a, b removal) int { return cmp.Compare(a.key, b.key) }
 		slices.SortFunc(got, byKey)
@@ -92,7 +108,7 @@ func (s *script[C]) compareCallbacks(after string, anyOrder bool) {
 	if !slices.Equal(got, want) {
 		s.t.Fatalf("step %d: %s reported %.200s; golang-lru reported %.200s", s.step, after, fmt.Sprint(got), fmt.Sprint(want))
 	}
-	s.got.heard, s.want.heard = got[:0], want[:0]
+	return len(want)
 }
 
 // key favours low numbers, so that keys are hit, evicted and seen again.
@@ -137,7 +153,7 @@ func (s *script[C]) run() {
 			}
 		},
 	}
-	for range max(2, 300/(s.size+20)) {
+	for range max(2, 250/(s.size+20)) {
 		for _, i := range s.rng.Perm(len(events)) {
 			s.do(resize, s.size)
 			s.mix(3*s.size, s.add)

@@ -24,7 +24,7 @@ func Of(cache Source) []Series {
 	all := []Series{
 		{"entries", "Entries in the cache.", "", func(s stats) float64 { return float64(s.Entries) }},
 		{"weight", "Total weight of the entries, in the unit of the limit.", "", func(s stats) float64 { return float64(s.Weight) }},
-		{"memory_bytes", "Memory of the cache's own structures.", "", func(s stats) float64 { return float64(s.Bytes) }},
+		{"memory_bytes", "Memory that the cache itself allocated.", "", func(s stats) float64 { return float64(s.Bytes) }},
 
 		{"hits_total", "Requests that found a value.", "", func(s stats) float64 { return float64(s.Hits) }},
 		{"misses_total", "Requests that found none.", "", func(s stats) float64 { return float64(s.Misses) }},
