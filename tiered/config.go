@@ -90,7 +90,7 @@ func (c *Config[V]) validate() error {
 		{r.Dialer.Timeout != 0, "Redis.Dialer.Timeout", derived},
 		{r.Dialer.KeepAlive != 0, "Redis.Dialer.KeepAlive", derived},
 		{r.ConnWriteTimeout != 0, "Redis.ConnWriteTimeout", derived},
-		{r.DialFn != nil, "Redis.DialFn", "is not supported: use DialCtxFn"}, //nolint:staticcheck // It is refused here.
+		{r.DialFn != nil, "Redis.DialFn", "is not supported: use DialCtxFn"},
 		{r.DisableTCPNoDelay, "Redis.DisableTCPNoDelay", "is not supported"},
 		{r.OnInvalidations != nil, "Redis.OnInvalidations", owned},
 		{r.ClientTrackingOptions != nil, "Redis.ClientTrackingOptions", owned},

@@ -195,17 +195,37 @@ func (c slowConn) Read(p []byte) (int, error) {
 	return c.Conn.Read(p)
 }
 
+func slowWhen(slow *atomic.Bool) func(*config) {
+	return func(c *config) {
+		c.Redis.DialCtxFn = func(ctx context.Context, addr string, d *net.Dialer, _ *tls.Config) (net.Conn, error) {
+			conn, err := d.DialContext(ctx, "tcp", addr)
+			return slowConn{conn, slow}, err
+		}
+	}
+}
+
+// Redis announces a client's own write after the reply, here long after.
+func TestOwnWriteIsSeenBeforeItsInvalidation(t *testing.T) {
+	t.Parallel()
+	s := redistest.Start(t)
+	s.Do("SET", "p:k", "old")
+	var slow atomic.Bool
+	c := open(t, s, slowWhen(&slow))
+	awaitLocal(t, c, "k", "old")
+	slow.Store(true)
+	defer slow.Store(false)
+	require.NoError(t, c.Set(t.Context(), "k", "new"))
+	require.Equal(t, "new", get(t, c, "k"))
+	require.NoError(t, c.Delete(t.Context(), "k"))
+	require.Equal(t, absent, get(t, c, "k"))
+}
+
 // Replies that keep coming stop rueidis from pinging, however far behind they are.
 func TestBacklogEmptiesLocalLevel(t *testing.T) {
 	t.Parallel()
 	s := redistest.Start(t)
 	var slow atomic.Bool
-	c := open(t, s, impatient, func(c *config) {
-		c.Redis.DialCtxFn = func(ctx context.Context, addr string, d *net.Dialer, _ *tls.Config) (net.Conn, error) {
-			conn, err := d.DialContext(ctx, "tcp", addr)
-			return slowConn{conn, &slow}, err
-		}
-	})
+	c := open(t, s, impatient, slowWhen(&slow))
 	awaitSet(t, c, "k", "old")
 	awaitLocal(t, c, "k", "old")
 	slow.Store(true)
@@ -222,6 +242,6 @@ func TestBacklogEmptiesLocalLevel(t *testing.T) {
 	s.Do("SET", "p:k", "new")
 	invalidations := c.Stats().Invalidations
 	awaitEmpty(t, c)
-	require.Positive(t, c.Stats().Clears)
+	await(t, "the clear to be counted", func() bool { return c.Stats().Clears > 0 })
 	require.Equal(t, invalidations, c.Stats().Invalidations)
 }
