@@ -69,6 +69,13 @@ func advise(shards []winnow.Stats, locks probe, entries int) (int, string) {
 		return present, fmt.Sprintf("Only %.0f writes took a shard's lock, too few to show contention. Hits take none.", locks.locks)
 	}
 	seen := fmt.Sprintf("%.1f%% of the writes that took a shard's lock had to wait", 100*contention)
+	// With very few shards one goroutine can keep a lock to itself while the others
+	// sleep in a single wait each, so the count understates it and the time does not.
+	const few, typicalOfFew = 4, 0.1
+	if present <= few && locks.wait > locks.hold {
+		contention = max(contention, typicalOfFew*few/float64(present))
+		seen += ", and the waits were longer in all than the locks were held"
+	}
 	n := present
 	expected := func(n int) float64 { return contention * float64(present) / float64(n) }
 
@@ -87,16 +94,13 @@ func advise(shards []winnow.Stats, locks probe, entries int) (int, string) {
 		return present, fmt.Sprintf("%s, but %.0f%% of the waits were for shard %d. That points to a hot key, which no shard count cures.",
 			seen, 100*share, slices.Index(shards, worst))
 	}
-	// With very few shards, goroutines that sleep in one wait are missing from the count.
-	const fewestProportional = 4
-	contention *= max(1, fewestProportional/float64(present))
 	for expected(n) > aimedAt && 2*n <= min(maxShards, entries/crampedShard) {
 		n *= 2
 	}
 	if n == present {
 		return present, fmt.Sprintf("%s, but with %d entries in all, more shards would cost hits.", seen, entries)
 	}
-	return n, fmt.Sprintf("%s; %d shards should bring that to about %.1f%%.", seen, n, 100*expected(n))
+	return n, fmt.Sprintf("%s; with %d shards about %.1f%% should have to.", seen, n, 100*expected(n))
 }
 
 // since returns the rise in each shard's counters of traffic and locking.

@@ -18,6 +18,8 @@ func shards(n, entries int, contended uint64) []winnow.Stats {
 func TestAdvise(t *testing.T) {
 	hot := shards(16, 4096, 50)
 	hot[5].Contended = 9000
+	hogged := shards(1, 65536, 50)
+	hogged[0].LockWait, hogged[0].LockHold = 2, 1
 	for name, c := range map[string]struct {
 		earlier, later []winnow.Stats
 		shards         int
@@ -25,7 +27,7 @@ func TestAdvise(t *testing.T) {
 	}{
 		"calm":              {nil, shards(16, 4096, 100), 16, "would gain little"},
 		"contended":         {nil, shards(16, 4096, 800), 128, "about 1.0%"},
-		"one shard":         {nil, shards(1, 65536, 1500), 64, "64 shards"},
+		"few, long waits":   {nil, hogged, 64, "waits were longer"},
 		"too small to cut":  {nil, shards(4, 100, 800), 4, "would cost hits"},
 		"cut too fine":      {nil, shards(256, 16, 1), 4, "fewer shards"},
 		"one hot shard":     {nil, hot, 16, "shard 5"},

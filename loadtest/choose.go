@@ -94,6 +94,11 @@ func explainShards(trials []Trial, best Trial, tied []Trial, cores int) (reasons
 	}
 	reasons = append(reasons, reason+fmt.Sprintf("; %.1f%% of locks are waited for, and %s.", 100*best.Contention, costInHits(best)))
 
+	const longWaiting = 0.2
+	if best.Waiting > longWaiting {
+		reasons = append(reasons, fmt.Sprintf("But goroutines spend %.0f%% of their time waiting for locks, so it will not gain "+
+			"from more cores: for a bigger machine, project to its cores.", 100*best.Waiting))
+	}
 	if tied = filter(tied, ownPolicy); len(tied) > 0 {
 		reasons = append(reasons, fmt.Sprintf(
 			"The difference from %s is within noise, so the count nearest the default is chosen.", shardCounts(tied...)))

@@ -46,8 +46,8 @@ func (t *tuner) probeAll(traffic *Traffic[uint64], trials []Trial, budget time.D
 		length := max(shortestRound, time.Until(turnEnd))
 		workers.playFor(length/4, t.ctx.Done())
 		before := c.ShardStats()
-		sum, _ := workers.playFor(length*3/4, t.ctx.Done())
-		trials[i].record(since(before, c.ShardStats()), sum)
+		sum, elapsed := workers.playFor(length*3/4, t.ctx.Done())
+		trials[i].record(since(before, c.ShardStats()), sum, elapsed*time.Duration(len(workers)))
 		target.close()
 		if err := t.ctx.Err(); err != nil {
 			return err
@@ -57,10 +57,11 @@ func (t *tuner) probeAll(traffic *Traffic[uint64], trials []Trial, budget time.D
 	return nil
 }
 
-func (a *Trial) record(shards []winnow.Stats, sum tally) {
+func (a *Trial) record(shards []winnow.Stats, sum tally, total time.Duration) {
 	a.probe = probeOf(shards)
 	a.probe.requests = float64(sum.requests)
 	a.Contention, a.Imbalance = a.probe.contention(), imbalance(shards)
+	a.Waiting = float64(a.probe.wait) / float64(max(1, total))
 	a.locks = make([]uint64, len(shards))
 	for i, s := range shards {
 		a.locks[i] = s.Locks

@@ -49,6 +49,8 @@ type Trial struct {
 	// Contention is the share of shard locks that had to be waited for, in a
 	// separate pass with statistics on.
 	Contention float64
+	// Waiting is the share of the goroutines' time that those waits took.
+	Waiting float64
 	// Imbalance is the busiest shard's traffic in that pass, as a multiple of the mean.
 	Imbalance float64
 

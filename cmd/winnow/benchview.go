@@ -84,6 +84,23 @@ func (b *bench) csv() report.Table {
 	return t
 }
 
+// pickColumns narrows a table to fit a page.
+func pickColumns(t report.Table, columns ...int) report.Table {
+	pick := func(row []string) (picked []string) {
+		for _, j := range columns {
+			if j < len(row) {
+				picked = append(picked, row[j])
+			}
+		}
+		return picked
+	}
+	narrow := report.Table{Header: pick(t.Header)}
+	for _, row := range t.Rows {
+		narrow.Rows = append(narrow.Rows, pick(row))
+	}
+	return narrow
+}
+
 // addPoint adds a point to the chart's series of that name.
 func addPoint(chart *report.LineChart, name string, x int, y float64) {
 	i := slices.IndexFunc(chart.Series, func(s report.Series) bool { return s.Name == name })
@@ -127,7 +144,8 @@ func (b *bench) page() report.Page {
 		if swept {
 			blocks = append(blocks, sweep)
 		}
-		page.Sections = append(page.Sections, report.Section{Heading: rows[0].Workload, Blocks: append(blocks, b.table(rows))})
+		blocks = append(blocks, pickColumns(b.table(rows), 1, 2, 3, 4, 5, 6, 7, 8, 9, 10))
+		page.Sections = append(page.Sections, report.Section{Heading: rows[0].Workload, Blocks: blocks})
 	}
 	return page
 }

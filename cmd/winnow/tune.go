@@ -128,8 +128,6 @@ type loadedTrace struct {
 	name string
 	info sim.Info
 	keys []uint64
-	// texts holds what some keys were in the file: enough to name a hot one.
-	texts map[uint64]string
 }
 
 func loadTrace(cmd *cobra.Command, args []string, o *sim.ReadOptions, status *progress) (_ *loadedTrace, err error) {
@@ -138,7 +136,7 @@ func loadTrace(cmd *cobra.Command, args []string, o *sim.ReadOptions, status *pr
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, trace.Close()) }()
-	t := &loadedTrace{name: trace.Name(), info: trace.Info(), texts: map[uint64]string{}}
+	t := &loadedTrace{name: trace.Name(), info: trace.Info()}
 	var writes int64
 	for batch := make([]sim.Request, 1024); err == nil && len(t.keys) < mostTuneRequests; {
 		var n int

@@ -42,6 +42,7 @@ type trialRecord struct {
 	GetP99     int64   `json:"get_p99_ns"`
 	SetP99     int64   `json:"set_p99_ns"`
 	Contention float64 `json:"contention"`
+	Waiting    float64 `json:"waiting"`
 	Imbalance  float64 `json:"imbalance"`
 	HitRatio   float64 `json:"hit_ratio"`
 	HitsLost   float64 `json:"hits_lost"`
@@ -72,7 +73,7 @@ func (v tuneView) trials() (records []trialRecord) {
 	for _, t := range v.Trials {
 		records = append(records, trialRecord{
 			t.Policy, t.Shards, t.Load.Throughput, t.Load.Spread, int64(t.Load.Get.P99), int64(t.Load.Set.P99),
-			t.Contention, t.Imbalance, t.HitRatio, t.HitsLost, t.Policy == v.Best.Policy && t.Shards == v.Best.Shards,
+			t.Contention, t.Waiting, t.Imbalance, t.HitRatio, t.HitsLost, t.Policy == v.Best.Policy && t.Shards == v.Best.Shards,
 		})
 	}
 	return records
@@ -158,15 +159,16 @@ func (v tuneView) summary() string {
 
 func (v tuneView) table() report.Table {
 	t := report.Table{Header: []string{
-		"policy", "shards", "M req/s", "spread", "Get p99 ns", "Set p99 ns", "contention", "imbalance", "hit ratio", "hits lost",
+		"policy", "shards", "M req/s", "spread", "Get p99 ns", "Set p99 ns", "contention", "waiting", "imbalance", "hit ratio", "hits lost",
 	}}
 	for _, r := range v.trials() {
 		row := []string{
 			r.Policy, fmt.Sprint(r.Shards), millions(r.Throughput), plusMinus(r.Spread), nanoseconds(r.GetP99), nanoseconds(r.SetP99),
-			fmt.Sprintf("%.1f%%", 100*r.Contention), fmt.Sprintf("%.2f×", r.Imbalance), asPercent(r.HitRatio), asPercent(r.HitsLost),
+			fmt.Sprintf("%.1f%%", 100*r.Contention), fmt.Sprintf("%.1f%%", 100*r.Waiting),
+			fmt.Sprintf("%.2f×", r.Imbalance), asPercent(r.HitRatio), asPercent(r.HitsLost),
 		}
 		if r.GetP99 == 0 { // no reads
-			row[8], row[9] = "-", "-"
+			row[9], row[10] = "-", "-"
 		}
 		if r.Chosen {
 			row = append(row, "chosen")
@@ -178,11 +180,11 @@ func (v tuneView) table() report.Table {
 
 func (v tuneView) csv() report.Table {
 	t := report.Table{Header: strings.Fields(
-		"policy shards requests_per_second spread get_p99_ns set_p99_ns contention imbalance hit_ratio hits_lost chosen")}
+		"policy shards requests_per_second spread get_p99_ns set_p99_ns contention waiting imbalance hit_ratio hits_lost chosen")}
 	for _, r := range v.trials() {
 		t.Rows = append(t.Rows, append([]string{r.Policy}, strings.Fields(fmt.Sprintln(
 			r.Shards, int64(r.Throughput), decimal(r.Spread), r.GetP99, r.SetP99,
-			decimal(r.Contention), decimal(r.Imbalance), decimal(r.HitRatio), decimal(r.HitsLost), r.Chosen))...))
+			decimal(r.Contention), decimal(r.Waiting), decimal(r.Imbalance), decimal(r.HitRatio), decimal(r.HitsLost), r.Chosen))...))
 	}
 	return t
 }
@@ -219,12 +221,10 @@ func (v tuneView) projectionTable() report.Table {
 	return t
 }
 
+// keyName is the key if that is a number, and otherwise its hash or pseudonym.
 func (v tuneView) keyName(hot loadtest.HotKey) string {
 	if v.trace == nil || v.trace.info.Format == sim.Recording {
 		return fmt.Sprintf("%#x", hot.Key)
-	}
-	if text, ok := v.trace.texts[hot.Key]; ok {
-		return text
 	}
 	return fmt.Sprint(hot.Key)
 }
@@ -274,54 +274,4 @@ func (v tuneView) config() string {
 	}
 	return fmt.Sprintf("// import %q\n%swinnow.Config[K, V]{\n\tCapacity: %d,\n\tShards:   %s\n\tPolicy:   %s,\n}",
 		module+path, preamble, v.options.Capacity, shards, expression)
-}
-
-func (v tuneView) page() report.Page {
-	advice := []report.Block{report.Text(v.summary()), report.Code(v.config())}
-	for _, s := range append([]string{strings.Join(v.Reasons, " ")}, v.warnings()...) {
-		advice = append(advice, report.Text(s))
-	}
-	byShards := func(title, axis string, y func(trialRecord) float64) report.LineChart {
-		chart := report.LineChart{Title: title, XLabel: "shards", YLabel: axis, LogX: true}
-		for _, r := range v.trials() {
-			addPoint(&chart, r.Policy, r.Shards, y(r))
-		}
-		return chart
-	}
-	curve := report.LineChart{Title: "Miss ratio of the chosen configuration", XLabel: "capacity", YLabel: "misses, %", LogX: true}
-	for _, p := range v.Curve {
-		addPoint(&curve, v.Best.Policy, p.Capacity, 100*(1-p.HitRatio))
-	}
-	page := report.Page{Title: "winnow tune", Sections: []report.Section{
-		{Blocks: advice},
-		{Heading: "Shard sweep", Blocks: []report.Block{
-			byShards("Throughput", throughputAxis, func(r trialRecord) float64 { return r.Throughput / 1e6 }),
-			byShards("Contention", "locks waited for, %", func(r trialRecord) float64 { return 100 * r.Contention }),
-			byShards("Hits lost to sharding", "points of hit ratio", func(r trialRecord) float64 { return 100 * r.HitsLost }),
-			v.table(),
-		}},
-		{Heading: "Throughput against cores", Blocks: v.scaling()},
-	}}
-	if v.Best.Load.Get.Calls > 0 {
-		page.Sections = append(page.Sections, report.Section{Heading: "Other capacities", Blocks: []report.Block{curve}})
-	}
-	return page
-}
-
-func (v tuneView) scaling() []report.Block {
-	measured := report.LineChart{Title: "Measured, for " + v.Best.Policy, XLabel: "cores", YLabel: throughputAxis, LogX: true}
-	for _, s := range v.Scaling {
-		addPoint(&measured, fmt.Sprintf("shards: %d", s.Shards), s.Cores, s.Throughput/1e6)
-	}
-	if v.Projection == nil {
-		return []report.Block{measured}
-	}
-	projected := report.LineChart{Title: "Projected by simulation", XLabel: "cores", YLabel: "projected " + throughputAxis, LogX: true}
-	for _, p := range v.Projection.Points {
-		addPoint(&projected, fmt.Sprintf("shards: %d", p.Shards), p.Cores, p.Throughput/1e6)
-	}
-	for i := range projected.Series {
-		projected.Series[i].Dashed = true
-	}
-	return []report.Block{measured, report.Text(v.projectionSummary()), projected, v.projectionTable()}
 }
