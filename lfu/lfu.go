@@ -17,7 +17,7 @@ type config struct{ ageing float64 }
 
 // Ageing halves every count, rounding up, after a number of requests, so that old
 // favourites do not hold the cache for ever. The number is a multiple of the
-// capacity, from 1 to a million; 10 suits most traffic. By default counts never age.
+// capacity, from 1 to a million. By default counts never age.
 func Ageing(multiple float64) Option {
 	return func(c *config) option.Check {
 		c.ageing = multiple
