@@ -41,7 +41,7 @@ type Cache[K comparable, V any] struct {
 
 	clock    clock
 	sweeper  sweeper
-	loading  loading[K]
+	loading  loading[K, V]
 	samplers samplers
 }
 

@@ -156,7 +156,7 @@ func (s *shard[K, V]) landError(tx *txn[K, V], t ticket[K, V]) {
 	case notFound(t.err):
 		s.delete(tx, t.key, t.hash)
 		if absent != nil {
-			absent.Set(t.key, struct{}{})
+			absent.Set(t.key, *new(V))
 		}
 	case t.reload:
 		s.backOff(tx, t.key, t.hash)

@@ -68,7 +68,7 @@ func (c *Cache[K, V]) record(r ref[K, V]) {
 		return
 	}
 	result := v.hits.Add(r.n)
-	if result == readbuf.Full && v.shard.tryCatchUp() {
+	if result == readbuf.Full && v.shard.makeBufferRoom(!thinning) {
 		result = v.hits.Add(r.n)
 	}
 	switch {
@@ -101,8 +101,12 @@ func (s *shard[K, V]) catchUp() {
 	}
 }
 
-func (s *shard[K, V]) tryCatchUp() bool {
-	if !s.mu.TryLock() {
+// makeBufferRoom takes the lock. A lone goroutine waits for it, so that it loses
+// no hit to background work; contending ones do not.
+func (s *shard[K, V]) makeBufferRoom(wait bool) bool {
+	if wait {
+		s.mu.Lock()
+	} else if !s.mu.TryLock() {
 		return false
 	}
 	defer s.mu.Unlock()
@@ -111,10 +115,13 @@ func (s *shard[K, V]) tryCatchUp() bool {
 }
 
 func (s *shard[K, V]) drain() {
+	v := s.view
 	if s.inPolicy {
+		if v.hits != nil {
+			v.hits.Drain(func(uint32) {}) // One of them may be what made it panic.
+		}
 		s.repair()
 	}
-	v := s.view
 	if v.hits == nil || v.hits.Empty() {
 		return
 	}

@@ -7,17 +7,19 @@ import (
 )
 
 // loading is the cache-wide state of loads.
-type loading[K comparable] struct {
-	ctx       context.Context // ends at Close
-	cancel    context.CancelFunc
-	absent    *Cache[K, struct{}] // keys known not to exist; written under their shard's lock
-	refreshes atomic.Int64        // running in the background
+type loading[K comparable, V any] struct {
+	ctx    context.Context // ends at Close
+	cancel context.CancelFunc
+	// absent has the keys known not to exist, each written under its shard's lock.
+	// Its values are zero; another value type would compile the engine twice.
+	absent    *Cache[K, V]
+	refreshes atomic.Int64 // running in the background
 }
 
 func (c *Cache[K, V]) startLoading() (err error) {
 	c.loading.ctx, c.loading.cancel = context.WithCancel(context.Background())
 	if c.config.NotFoundTTL > 0 {
-		c.loading.absent, err = New(Config[K, struct{}]{
+		c.loading.absent, err = New(Config[K, V]{
 			Capacity: cmp.Or(c.config.NotFoundCapacity, defaultNotFoundCapacity),
 			TTL:      c.config.NotFoundTTL,
 			Now:      c.config.Now,
@@ -26,14 +28,14 @@ func (c *Cache[K, V]) startLoading() (err error) {
 	return err
 }
 
-func (l *loading[K]) close() {
+func (l *loading[K, V]) close() {
 	l.cancel()
 	if l.absent != nil {
 		_ = l.absent.Close() // It cannot fail.
 	}
 }
 
-func (l *loading[K]) knownAbsent(key K) bool {
+func (l *loading[K, V]) knownAbsent(key K) bool {
 	if l.absent == nil {
 		return false
 	}

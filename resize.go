@@ -21,34 +21,41 @@ func (c *Cache[K, V]) Resize(limit int64) error {
 	if limit < 1 {
 		return fmt.Errorf("winnow: Resize to %d: the limit must be at least 1", limit)
 	}
-	c.Sweep()
+	var p panics
+	defer p.raise()
+	p.catch(c.Sweep)
 	old, err := c.setLimit(limit)
 	if err != nil {
 		return err
 	}
-	var p panics
 	for _, s := range c.shards {
 		for more := true; more; {
+			more = false
 			var tx txn[K, V]
-			more = s.shed(&tx)
+			p.catch(func() { more = s.shed(&tx) })
 			p.catch(func() { c.finish(&tx) })
 		}
 	}
 	// Writes meanwhile may have left some weight over.
 	for c.budget.used.Load() > c.Limit() && !c.closed.Load() {
-		var tx txn[K, V]
-		if !c.evictAnywhere(&tx, nil) {
-			runtime.Gosched()
-		}
-		p.catch(func() { c.finish(&tx) })
+		c.evictOver(&p)
 	}
 	if limit < old {
 		for _, s := range c.shards {
 			s.trim()
 		}
 	}
-	p.raise()
 	return nil
+}
+
+// evictOver evicts one entry for Resize. A panic of the policy's is not put off,
+// since it could recur for ever.
+func (c *Cache[K, V]) evictOver(p *panics) {
+	var tx txn[K, V]
+	defer p.catch(func() { c.finish(&tx) })
+	if !c.evictAnywhere(&tx, nil) {
+		runtime.Gosched()
+	}
 }
 
 // shedBatch is the evictions under one hold of a shard's lock.

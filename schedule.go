@@ -65,6 +65,10 @@ type wallSchedule struct {
 func (s wallSchedule) Next(t time.Time) time.Time {
 	for at := t.In(s.loc).Add(1); ; {
 		start, end := at.ZoneBounds()
+		if !end.IsZero() && !end.After(at) {
+			// Where a zone is given by a rule, ZoneBounds ends a leap year a day early.
+			end = at.Add(time.Hour)
+		}
 		from := face(at)
 		if !start.IsZero() {
 			shown := face(start.Add(-1)).Add(1) // the face up to the change

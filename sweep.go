@@ -22,13 +22,13 @@ func (c *Cache[K, V]) Sweep() {
 		return
 	}
 	var p panics
-	tx := txn[K, V]{now: c.clock.now(), hasNow: true}
+	now := c.clock.now()
 	for _, s := range c.shards {
-		for more := true; more; {
-			more = s.sweep(&tx, sweepBatch)
-			if tx.removed.len != 0 {
-				p.catch(func() { c.finish(&tx) })
-			}
+		for more := now >= s.nextDue.Load(); more; {
+			more = false
+			tx := txn[K, V]{now: now, hasNow: true}
+			p.catch(func() { more = s.sweep(&tx, sweepBatch) })
+			p.catch(func() { c.finish(&tx) })
 		}
 	}
 	p.raise()

@@ -45,8 +45,12 @@ func (b *Buffer) Empty() bool { return b.len.Load() == 0 }
 // filled it, f gets the cell's earlier content, so it must check that the slot
 // is in use. Clearing each cell would cost another atomic store for every hit.
 func (b *Buffer) Drain(f func(uint32)) {
-	defer b.len.Store(0)
-	for i := range b.len.Load() {
-		f(b.cells[i].Load())
+	for done := uint32(0); ; {
+		for n := b.len.Load(); done < n; done++ {
+			f(b.cells[done].Load())
+		}
+		if b.len.CompareAndSwap(done, 0) {
+			return
+		}
 	}
 }

@@ -4,6 +4,7 @@ package ring
 
 import (
 	"iter"
+	"math"
 
 	"github.com/winnowcache/winnow/internal/column"
 )
@@ -18,7 +19,7 @@ type Ring struct {
 	head, used uint32 // cells in use start at head and wrap
 	dead       uint32 // stale cells among them
 	cells      []uint32
-	stale      *[]uint32 // by slot; behind a pointer to keep a Ring small
+	stale      *[]uint16 // by slot; behind a pointer to keep a Ring small
 }
 
 // Len returns the number of slots in the queue.
@@ -26,11 +27,11 @@ func (r *Ring) Len() int { return int(r.used - r.dead) }
 
 // Bytes returns the size of the ring's arrays.
 func (r *Ring) Bytes() int {
-	n := len(r.cells)
+	n := 4 * len(r.cells)
 	if r.stale != nil {
-		n += len(*r.stale)
+		n += 2 * len(*r.stale)
 	}
-	return 4 * n
+	return n
 }
 
 func (r *Ring) cell(i uint32) *uint32 {
@@ -68,9 +69,12 @@ func (r *Ring) Pop() uint32 {
 // Remove takes out a slot that is in the queue.
 func (r *Ring) Remove(s uint32) {
 	if r.stale == nil {
-		r.stale = new([]uint32)
+		r.stale = new([]uint16)
 	}
 	*r.stale = column.Reach(*r.stale, s)
+	if (*r.stale)[s] == math.MaxUint16 {
+		r.compact()
+	}
 	(*r.stale)[s]++
 	r.dead++
 }

@@ -1,9 +1,7 @@
 package slot
 
 import (
-	"runtime"
 	"sync/atomic"
-	"time"
 
 	"github.com/winnowcache/winnow/internal/prefetch"
 )
@@ -133,22 +131,3 @@ func (h *Header) end(flags State) State {
 
 // next returns the following version, with no flags and no mark.
 func (s State) next() State { return s&^(version-1) + version }
-
-const (
-	// spins outlasts a write whose goroutine is running.
-	spins = 32
-	// yields outlasts one whose goroutine was preempted. After that its thread
-	// is off the processor, and only sleeping gives the processor back.
-	yields = 1024
-)
-
-// Wait backs off after the given number of failed tries at a locked slot.
-func Wait(try int) {
-	switch {
-	case try < spins:
-	case try < yields:
-		runtime.Gosched()
-	default:
-		time.Sleep(time.Microsecond)
-	}
-}
