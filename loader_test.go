@@ -129,6 +129,7 @@ func TestACallerCancelsOnlyItsOwnWait(t *testing.T) {
 func TestAnAbandonedLoadIsCancelledAndNotInherited(t *testing.T) {
 	bubbles(t, intConfig{Capacity: 4}, func(t *testing.T, c *intCache) {
 		abandoned, fresh := newGate(), newGate()
+		defer close(fresh.outcomes)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		assert.Equal(t, outcome{0, context.DeadlineExceeded}, <-ask(ctx, c, 1, abandoned.load))
@@ -247,6 +248,7 @@ func TestALoadNeverUndoesALaterWrite(t *testing.T) {
 func TestALoadAfterADeleteDoesNotShareTheOlderOne(t *testing.T) {
 	bubbles(t, intConfig{Capacity: 4}, func(t *testing.T, c *intCache) {
 		stale, fresh := newGate(), newGate()
+		defer close(fresh.outcomes)
 		before := ask(t.Context(), c, 1, stale.load)
 		c.Delete(1)
 		after := ask(t.Context(), c, 1, fresh.load)

@@ -2,6 +2,7 @@ package winnow_test
 
 import (
 	"math/rand/v2"
+	"runtime"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -163,7 +164,7 @@ func eachShape(t *testing.T, capacity int, test func(*testing.T, subject)) {
 		{"string to string", subjectOf(textShape, textShape)},
 		{"pointers to pointers", subjectOf(textKeyShape, pointerShape)},
 		{"boxed to boxed", subjectOf(boxedShape, boxedShape)},
-		{"word to wide", subjectOf(wordShape, wideShape)},
+		{"word to wide again", subjectOf(wordShape, wideShape)},
 	} {
 		l, ttl := layouts[i%len(layouts)], time.Duration(0)
 		if i%3 == 2 {
@@ -175,41 +176,50 @@ func eachShape(t *testing.T, capacity int, test func(*testing.T, subject)) {
 
 const versions = 1 << 24 // as many as fit a wordShape
 
+// interruptReads has writers make a fixed number of calls while readers loop.
+//
+// A busy machine may never run two of them at once, so the test cannot count on
+// that. Instead there are more readers than processors, and they never yield: each
+// burst of writes falls while some are preempted, at an arbitrary instruction.
+func interruptReads(s subject, keys uint64, write func(key uint64, rng *rand.Rand)) {
+	const processors, readers, writers, bursts = 2, 4, 2, 12
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(processors))
+	var writing atomic.Int32
+	writing.Store(writers)
+	together(readers+writers, func(id int, rng *rand.Rand) {
+		if id < readers {
+			for i := uint64(0); writing.Load() > 0; i++ {
+				if s.get(i % keys); i%1024 == 0 {
+					s.scan(func(uint64) {})
+				}
+			}
+			return
+		}
+		defer writing.Add(-1)
+		for range bursts {
+			runtime.Gosched()
+			for range scaled(2000) {
+				write(rng.Uint64N(keys), rng)
+			}
+		}
+	})
+}
+
 func TestOverwritesNeverTearAValue(t *testing.T) {
 	const keys = 2
 	eachShape(t, keys, func(t *testing.T, s subject) {
-		together(6, func(id int, rng *rand.Rand) {
-			for i := range scaled(40_000) {
-				switch key := rng.Uint64N(keys); {
-				case id%2 == 0:
-					s.set(key, rng.Uint64N(versions))
-				case i%16 == 0:
-					s.scan(func(uint64) {})
-				default:
-					s.get(key)
-				}
-			}
-		})
+		interruptReads(s, keys, func(key uint64, rng *rand.Rand) { s.set(key, rng.Uint64N(versions)) })
 	})
 }
 
 func TestReusedSlotsNeverGiveAnotherKeysValue(t *testing.T) {
-	const keys = 6
-	eachShape(t, keys/2, func(t *testing.T, s subject) {
-		together(6, func(id int, rng *rand.Rand) {
-			for i := range scaled(15_000) {
-				switch key := rng.Uint64N(keys); {
-				case id%2 == 0 && i%4 == 0:
-					s.delete(key)
-				case id%2 == 0:
-					s.set(key, rng.Uint64N(versions))
-				case i%16 == 0:
-					s.scan(func(uint64) {})
-				default:
-					s.get(key)
-					s.get(key)
-				}
+	const keys = 4
+	eachShape(t, keys-1, func(t *testing.T, s subject) {
+		interruptReads(s, keys, func(key uint64, rng *rand.Rand) {
+			if rng.IntN(4) == 0 {
+				s.delete(key)
 			}
+			s.set(key, 0) // Only reuse changes what a slot holds.
 		})
 	})
 }
