@@ -48,8 +48,11 @@ func (t *tuner) replayAll() error {
 			jobs = append(jobs, trial)
 		}
 	}
-	if err := t.checkBudget(); err != nil {
-		return err
+	if t.Trace == nil {
+		var err error
+		if t.ordered, err = t.traffic(1); err != nil {
+			return err
+		}
 	}
 	limit := t.share(0.3 * float64(Cores()) / float64(len(jobs)+len(curveFactors)))
 	first, err := t.replay(t.config(jobs[0]), len(t.ordered.streams[0]), limit)
@@ -80,7 +83,7 @@ func (t *tuner) replayAll() error {
 // out the measuring.
 func (t *tuner) checkBudget() error {
 	const sample, fewestRounds = 1 << 17, 3
-	entries := len(t.ordered.fill)
+	entries := max(1, int(min(t.Workload.Keys, 1)*float64(t.Capacity)))
 	if t.Trace != nil {
 		entries = countDistinct(t.whole, t.Capacity)
 	}

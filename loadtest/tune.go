@@ -121,7 +121,7 @@ type tuner struct {
 // alone would take much longer than the budget.
 func Tune(ctx context.Context, options TuneOptions) (*Tuning, error) {
 	t := &tuner{TuneOptions: options, ctx: ctx, rounds: defaultRounds}
-	for _, stage := range []func() error{ctx.Err, t.plan, t.replayAll, t.loadAll, t.decide, t.scale, t.curve} {
+	for _, stage := range []func() error{ctx.Err, t.plan, t.checkBudget, t.replayAll, t.loadAll, t.decide, t.scale, t.curve} {
 		if err := stage(); err != nil {
 			return nil, err
 		}
@@ -159,8 +159,6 @@ func (t *tuner) plan() (err error) {
 	if t.Trace != nil {
 		t.ordered = &Traffic[uint64]{workload: Workload{Aside: true}, streams: [][]uint64{t.Trace}}
 		t.whole = unsample(t.Trace, t.Share)
-	} else if t.ordered, err = t.Workload.Draw(t.Capacity, 1); err != nil {
-		return err
 	}
 
 	if _, t.usual, err = describe(winnow.Config[uint64, uint64]{Capacity: t.Capacity}); err != nil {
