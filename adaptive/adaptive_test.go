@@ -16,7 +16,7 @@ func TestAnEntryJustHitOutlivesOneNeverHit(t *testing.T) {
 	for capacity := 2; capacity < 32; capacity++ {
 		c, random := newCache(t, adaptive.New(), capacity), rand.New(rand.NewPCG(uint64(capacity), 0))
 		requests, checks := map[uint64]int{}, 0
-		for next := uint64(0); next < 1000; next++ {
+		for next := range uint64(1000) {
 			var hit []uint64
 			for range random.IntN(2 * capacity) {
 				key := next - 1 - uint64(random.IntN(2*capacity))
