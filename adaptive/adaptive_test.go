@@ -13,6 +13,7 @@ import (
 )
 
 func TestAnEntryJustHitOutlivesOneNeverHit(t *testing.T) {
+	skipUnderRace(t)
 	for capacity := 2; capacity < 32; capacity++ {
 		c, random := newCache(t, adaptive.New(), capacity), rand.New(rand.NewPCG(uint64(capacity), 0))
 		requests, checks := map[uint64]int{}, 0

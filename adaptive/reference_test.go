@@ -14,6 +14,7 @@ import (
 // The cache is as shipped, so its hash is random. That moves the mean by about
 // 0.001 from run to run, and the worst cell by about 0.1 points.
 func TestMissesOnRealTraces(t *testing.T) {
+	skipUnderRace(t)
 	cells := tracetest.Cells(t)
 	var logs float64
 	for _, cell := range cells {

@@ -25,6 +25,12 @@ func newCache(t testing.TB, factory policy.Factory, capacity int) *winnow.Cache[
 	return c
 }
 
+func skipUnderRace(t *testing.T) {
+	if tracetest.Race {
+		t.Skip("a long replay on one goroutine shows the race detector nothing")
+	}
+}
+
 // zipf draws ranks below n. The standard library's needs an exponent above 1.
 func zipf(n int, exponent float64) func() int {
 	random, sums, sum := rand.New(rand.NewPCG(1, 2)), make([]float64, n), 0.0
@@ -54,6 +60,7 @@ func recency(meanDepth float64) func(int) int {
 }
 
 func TestMissesOnSyntheticTraffic(t *testing.T) {
+	skipUnderRace(t)
 	const capacity, requests, unseen = 1000, 200_000, 1 << 20
 	steep, flat, narrow := zipf(16*capacity, 0.99), zipf(30*capacity, 0.7), zipf(5*capacity, 0.9)
 	for _, w := range []struct {
@@ -96,6 +103,7 @@ func TestMissesOnSyntheticTraffic(t *testing.T) {
 
 // No policy can hit more than a cacheful in each lap.
 func TestALoopKeepsMostOfTheCacheHitting(t *testing.T) {
+	skipUnderRace(t)
 	const laps = 12
 	for _, capacity := range []int{50, 700, 8000} {
 		for _, percent := range []int{120, 150, 200, 300} {

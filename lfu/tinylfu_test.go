@@ -52,6 +52,9 @@ func TestTinyLFUEvictsPreloadsInOrder(t *testing.T) {
 
 // theine is W-TinyLFU too, with a window that adapts.
 func TestTinyLFUIsCloseToTheine(t *testing.T) {
+	if tracetest.Race {
+		t.Skip("a long replay on one goroutine shows the race detector nothing")
+	}
 	logs, n := 0.0, 0
 	for _, cell := range tracetest.Cells(t) {
 		if len(cell.Keys) > 200_000 {
