@@ -42,6 +42,7 @@ func (t *Trace) readKeys(in *lines, format Format) {
 				return err
 			}
 			text, number := unquote(ln.text), false
+			t.lastKey = text
 			switch r.Key, number = keyOf(text); {
 			case len(text) == 0: // A spreadsheet's blank row.
 			case number || !numbers:

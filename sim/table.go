@@ -17,6 +17,7 @@ type table struct {
 	ttlUnit              time.Duration
 	clock                traceClock
 	headers              repeated
+	lastKey              []byte
 	numbered             bool // the first column holds numbers
 }
 
@@ -60,6 +61,7 @@ func (t *Trace) readTable(in *lines, g grid, o ReadOptions) error {
 	}
 	t.next = func(r *Request) error {
 		err := tb.read(in, r)
+		t.lastKey = tb.lastKey
 		if err != nil {
 			tb.headers.note(t, "skipped a repeat of the header")
 			tb.clock.note(t)
@@ -110,6 +112,7 @@ func (tb *table) read(in *lines, r *Request) error {
 		return ln.errorf("the key %s has been rounded by a spreadsheet; save the column as text", excerpt(row[tb.key]))
 	}
 	r.Key, _ = keyOf(row[tb.key])
+	tb.lastKey = row[tb.key]
 	if tb.size != noColumn {
 		var ok bool
 		if r.Size, ok = parseSize(row[tb.size]); !ok {

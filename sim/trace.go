@@ -92,7 +92,9 @@ type Trace struct {
 	read  int64
 	err   error
 	notes []string
-	tally tally // of a recording
+	// lastKey is in the reader's buffer, and good until the next request is read.
+	lastKey []byte
+	tally   tally // of a recording
 }
 
 // Open opens a trace file, which may be compressed with gzip or zstd.
@@ -157,6 +159,15 @@ func (t *Trace) Read(dst []Request) (n int, err error) {
 		t.err = io.EOF
 	}
 	return n, t.err
+}
+
+// LastKey returns the text of the last key that Read stored. It is empty after an
+// error, and for formats whose keys are always numbers.
+func (t *Trace) LastKey() string {
+	if t.err != nil {
+		return ""
+	}
+	return string(t.lastKey)
 }
 
 // Close releases the trace's file.

@@ -81,6 +81,7 @@ func (t *Trace) readTwitter(in *lines, delimiter byte) {
 			return ln.errorf("the key is empty")
 		}
 		r.Key, _ = keyOf(key)
+		t.lastKey = key
 		var ok bool
 		if r.Op, ok = twitterOp(tail[3]); !ok {
 			return ln.errorf("unknown operation %s", excerpt(tail[3]))

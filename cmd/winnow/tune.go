@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -128,6 +129,8 @@ type loadedTrace struct {
 	name string
 	info sim.Info
 	keys []uint64
+	// texts holds what a sample of the keys were in the file: enough to name a hot one.
+	texts map[uint64]string
 }
 
 func loadTrace(cmd *cobra.Command, args []string, o *sim.ReadOptions, status *progress) (_ *loadedTrace, err error) {
@@ -136,11 +139,15 @@ func loadTrace(cmd *cobra.Command, args []string, o *sim.ReadOptions, status *pr
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, trace.Close()) }()
-	t := &loadedTrace{name: trace.Name(), info: trace.Info()}
+	t := &loadedTrace{name: trace.Name(), info: trace.Info(), texts: map[uint64]string{}}
 	var writes int64
 	for batch := make([]sim.Request, 1024); err == nil && len(t.keys) < mostTuneRequests; {
-		var n int
-		n, err = trace.Read(batch)
+		// Each batch names its last key, so their lengths must not fall in step with the trace.
+		n := 1 + rand.IntN(min(len(batch), 1+len(t.keys)/256))
+		n, err = trace.Read(batch[:n])
+		if text := trace.LastKey(); text != "" {
+			t.texts[batch[n-1].Key] = fmt.Sprintf("%.200s", text)
+		}
 		for _, r := range batch[:n] {
 			if r.Op == sim.Get {
 				t.keys = append(t.keys, r.Key)

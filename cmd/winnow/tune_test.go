@@ -39,11 +39,11 @@ func TestTuneEndsWithAConfig(t *testing.T) {
 }
 
 func TestTuneNamesAHotKey(t *testing.T) {
-	out, _ := measuring(t, 0, withHotKey("4242"), briefTune+"- -p lru-k:k=3 -o json")
+	out, _ := measuring(t, 0, withHotKey("<b>home"), briefTune+"- -p lru-k:k=3 -o json")
 	var r tuneRecord
 	require.NoError(t, json.Unmarshal([]byte(out), &r))
 	require.Equal(t, 30, r.Capacity, "a tenth of the keys")
-	require.Equal(t, []hotKeyRecord{{"4242", 0.5}}, r.HotKeys)
+	require.Equal(t, []hotKeyRecord{{"<b>home", 0.5}}, r.HotKeys)
 	require.Contains(t, r.Warnings[0], "No shard count")
 	require.Contains(t, r.Config, `registry.Lookup("lru-k:k=3")`)
 	require.Len(t, r.Trials, 2)

@@ -221,10 +221,12 @@ func (v tuneView) projectionTable() report.Table {
 	return t
 }
 
-// keyName is the key if that is a number, and otherwise its hash or pseudonym.
 func (v tuneView) keyName(hot loadtest.HotKey) string {
 	if v.trace == nil || v.trace.info.Format == sim.Recording {
 		return fmt.Sprintf("%#x", hot.Key)
+	}
+	if text, ok := v.trace.texts[hot.Key]; ok {
+		return text
 	}
 	return fmt.Sprint(hot.Key)
 }
