@@ -1,6 +1,7 @@
 package bytecache
 
 import (
+	"math"
 	"runtime"
 	"sync/atomic"
 
@@ -103,19 +104,22 @@ func (c *Cache) setLimits(m measurement) {
 
 // due reports whether the present call should end with maintain.
 func (s *stripe) due() bool {
-	return max(s.growth, -s.growth)+s.churn/churnPerGrowth > s.cache.budget.interval ||
-		s.freeing && s.cache.heap.Sparse()
+	b := &s.cache.budget
+	return max(s.growth, -s.growth)+s.churn/churnPerGrowth > b.interval || s.freed > b.large/4
 }
 
 // maintain gives back the memory of removed entries, and audits the limits.
 func (s *stripe) maintain() {
 	c := s.cache
-	if s.freeing && c.heap.Sparse() {
-		s.shrink(false)
+	// Pages that evictions leave idle are kept, since the next writes need them.
+	if s.freed > c.budget.large/4 {
+		if s.freed = 0; c.heap.Sparse() {
+			s.shrink(false)
+		}
 		return
 	}
 	// A lower limit waits for an insertion, so that an overwrite evicts nothing.
-	trim := !s.replaced && !s.freeing
+	trim := s.write.Stored && !s.replaced
 	s.growth, s.churn = 0, 0
 	m, tolerance := c.measure(), c.heap.Slack()/8
 	drift := m.limit - c.engine.Limit()
@@ -124,7 +128,7 @@ func (s *stripe) maintain() {
 	}
 	s.stop()
 	for {
-		m = s.rebalance(0, false)
+		m = s.rebalance(math.MaxInt64)
 		if c.heap.Usage().Spare >= 0 && !trim || !s.evictFor(m) {
 			return
 		}
@@ -146,22 +150,23 @@ func (c *Cache) shrink(all bool) {
 
 func (s *stripe) shrink(all bool) {
 	s.stop()
-	s.rebalance(0, false)
+	s.rebalance(math.MaxInt64)
 	s.blocks.Shrink(&s.cache.index, all)
 }
 
-// rebalance sets the limits from a new measurement, and compacts until there are
-// the given number of spare pages, if it can. The writers are stopped.
-func (s *stripe) rebalance(pages int, awaitReaders bool) measurement {
+// rebalance sets the limits from a new measurement, and compacts until the slabs
+// are within theirs, if it can. It first waits until readers hold no more than
+// the given weight of any stripe's retired entries. The writers are stopped.
+func (s *stripe) rebalance(held int64) measurement {
 	c := s.cache
 	for i := range c.stripes {
 		other := &c.stripes[i]
-		other.blocks.Flush(awaitReaders)
+		other.blocks.Flush(held)
 		other.growth, other.churn = 0, 0
 	}
 	m := c.measure()
 	c.setLimits(m)
-	s.blocks.Compact(&c.index, pages)
+	s.blocks.Compact(&c.index, 0)
 	return m
 }
 
@@ -182,10 +187,11 @@ func (s *stripe) evict(weight int64, spare uint64) (evicted bool) {
 // returns zero if the policy will not make room. The writers may be left stopped.
 func (s *stripe) makeRoom(hash uint64, plan blocks.Plan) blocks.Ref {
 	c, b := s.cache, &s.cache.budget
+	few := b.large / int64(2*len(c.stripes))
 	s.stop()
 	// lent is memory beyond the budget, in place of blocks that cannot be waited for.
-	for try, lent := 0, int64(0); ; try++ {
-		m := s.rebalance(0, try > 0)
+	for held, lent := int64(math.MaxInt64), int64(0); ; {
+		m := s.rebalance(held)
 		// The engine would make room too, but only after the blocks were taken.
 		old, oldWeight := c.index.Lookup(hash), int64(0)
 		if old&^blocks.Busy != 0 {
@@ -206,7 +212,8 @@ func (s *stripe) makeRoom(hash uint64, plan blocks.Plan) blocks.Ref {
 
 		leaving := m.loose - b.staged.Load()
 		switch {
-		case try == 0: // Readers may be in the way.
+		case held > few:
+			held = few // Readers of a large entry may be in the way.
 		case leaving > b.large && lent == 0 && c.onRemove == nil && !s.vacated:
 			// A Clear or a sweep is waiting for a stripe, to retire what it removed.
 			s.resume()
@@ -217,6 +224,8 @@ func (s *stripe) makeRoom(hash uint64, plan blocks.Plan) blocks.Ref {
 		case oldWeight > b.large && m.weight-oldWeight+plan.Weight+b.perEntry <= max(m.limit, m.weight):
 			s.vacate(hash, old)
 		case s.evict(c.heap.PageSize()*int64(max(1, plan.Pages()-c.heap.Usage().Spare)), hash):
+		case held > 0:
+			held = 0
 		case oldWeight > 0 && b.evicts:
 			s.vacate(hash, old)
 		case b.evicts && lent < b.total && m.loose > 0:

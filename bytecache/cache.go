@@ -57,12 +57,11 @@ func New(config Config) (*Cache, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	c := &Cache{onRemove: config.OnRemove}
-	engine, err := winnow.New(config.engine(c.removedByEngine))
+	c, procs := &Cache{onRemove: config.OnRemove}, runtime.GOMAXPROCS(0)
+	engine, err := winnow.New(config.engine(procs, c.removedByEngine))
 	if err != nil {
 		return nil, fmt.Errorf("bytecache: %w", err)
 	}
-	procs := runtime.GOMAXPROCS(0)
 	c.engine, c.heap = engine, blocks.New(config.MaxBytes, procs)
 	c.index = index{bridge.Open(engine), maphash.MakeSeed(), ^uint64(0)}
 	c.makeStripes(procs)

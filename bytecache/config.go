@@ -45,10 +45,6 @@ type Config struct {
 const (
 	minBytes = 1 << 20
 	maxBytes = 1 << 40
-
-	bytesPerShard = 128 << 10
-	// engineShards is the most that the engine accepts. It refuses more itself.
-	engineShards = 1 << 16
 )
 
 func (c *Config) validate() error {
@@ -61,16 +57,30 @@ func (c *Config) validate() error {
 	return nil
 }
 
-// engine returns the configuration of the cache that maps hashes to blocks.
-func (c *Config) engine(onRemove func(winnow.Removal[uint64, uint64])) winnow.Config[uint64, uint64] {
-	shards := c.Shards
-	if shards <= engineShards {
-		shards = int(min(int64(shards), c.MaxBytes/bytesPerShard))
+func (c *Config) shardCount(procs int) int {
+	const (
+		engineMost = 1 << 16 // the engine refuses more
+		leastBytes = 128 << 10
+		// A default shard is large enough for its policy to have a choice among values
+		// of several KiB, and small enough that growing its index is quick.
+		small, large  = 2 << 20, 16 << 20
+		perProc, most = 32, 1 << 10
+	)
+	switch {
+	case c.Shards > engineMost:
+		return c.Shards
+	case c.Shards != 0:
+		return int(min(int64(c.Shards), c.MaxBytes/leastBytes))
 	}
+	return int(max(1, min(max(int64(perProc*procs), c.MaxBytes/large), c.MaxBytes/small, most)))
+}
+
+// engine returns the configuration of the cache that maps hashes to blocks.
+func (c *Config) engine(procs int, onRemove func(winnow.Removal[uint64, uint64])) winnow.Config[uint64, uint64] {
 	return winnow.Config[uint64, uint64]{
 		MaxWeight: c.MaxBytes,
 		Weigher:   func(_, _ uint64) int64 { return 0 }, // each write brings its weight
-		Shards:    shards, Policy: c.Policy,
+		Shards:    c.shardCount(procs), Policy: c.Policy,
 		TTL: c.TTL, IdleTTL: c.IdleTTL, ExpireAt: c.ExpireAt, Jitter: c.Jitter, Now: c.Now,
 		OnRemove: onRemove, OnError: c.OnError, Stats: c.Stats,
 	}

@@ -97,7 +97,7 @@ func (r *restoration) stage(key, value []byte, times bridge.Times) {
 	ref := s.blocks.Alloc(plan)
 	if ref == 0 {
 		s.stop()
-		if ref = s.alloc(plan, s.rebalance(0, true), 0); ref == 0 {
+		if ref = s.alloc(plan, s.rebalance(0), 0); ref == 0 {
 			r.room = plan.Weight / 2 // so that few more entries stop the writers in vain
 			return
 		}

@@ -19,7 +19,8 @@ type stripe struct {
 	mu sync.Mutex
 	call
 
-	churn, growth int // writes, and net new entries, since the last audit
+	churn, growth int   // writes, and net new entries, since the last audit
+	freed         int64 // weight deleted or expired since the heap was last found dense
 	cache         *Cache
 	engine        bridge.Writer
 	blocks        blocks.Local
@@ -30,7 +31,6 @@ type stripe struct {
 // call is the state of the call that holds a stripe.
 type call struct {
 	stopped  bool           // it holds every stripe
-	freeing  bool           // it removes entries and adds none
 	replaced bool           // it has overwritten an entry
 	vacated  bool           // it has left a Busy Ref with no blocks under write.Key
 	write    bridge.Write   // Value is retired unless it is Stored
@@ -121,6 +121,9 @@ func (s *stripe) retire(ref blocks.Ref, cause winnow.Cause) {
 	if s.cache.onRemove != nil {
 		s.reports = s.reports.add(s.cache.heap, ref, cause)
 	}
+	if cause == winnow.Deleted || cause == winnow.Expired {
+		s.freed += s.cache.heap.Weight(ref)
+	}
 	s.blocks.Retire(ref)
 }
 
@@ -152,7 +155,6 @@ func (s *stripe) settle() {
 			s.discardVacant(w.Key)
 		}
 	}
-	s.write, s.vacated = bridge.Write{}, false
 	if s.due() {
 		s.maintain()
 	}
@@ -183,7 +185,5 @@ func (c *Cache) removedByEngine(r winnow.Removal[uint64, uint64]) {
 	defer s.release(nil)
 	if s.removed(r.Value, uint8(r.Cause)); r.Cause == winnow.Cleared {
 		s.growth++ // Clear audits and shrinks once, at its end.
-	} else {
-		s.freeing = true
 	}
 }

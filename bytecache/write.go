@@ -80,7 +80,6 @@ func (c *Cache) Delete(key []byte) bool {
 	}
 	s := c.acquire()
 	defer s.release(key)
-	s.freeing = true
 	for {
 		if deleted, changed := s.delete(hash, key); !changed {
 			return deleted

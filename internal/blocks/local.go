@@ -160,11 +160,11 @@ func (l *Local) giveBack() {
 	l.freeWeight = 0
 }
 
-// Flush returns the Local's blocks to the Heap. If readers still hold some, it
-// waits for them or leaves those blocks, as told.
-func (l *Local) Flush(wait bool) {
+// Flush returns the Local's blocks to the Heap. It waits for readers until they
+// hold no more than the given weight, which it leaves.
+func (l *Local) Flush(leave int64) {
 	l.reclaim()
-	for try := 0; wait && len(l.retired) > 0; try++ {
+	for try := 0; l.retiredWeight > leave; try++ {
 		slot.Wait(try)
 		l.reclaim()
 	}
