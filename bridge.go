@@ -37,6 +37,16 @@ func (e byteEngine) Replace(key, old, next uint64) bool {
 	}
 }
 
+func (e byteEngine) Prefetch(key uint64) {
+	hash := e.c.hasher.Hash(key)
+	v := e.c.viewOf(hash)
+	if matches, _ := v.index.Bucket(hash, 0).Match(hash); matches == 0 {
+		v.shard.prefetch(v, hash)
+	} else {
+		v.slots.Prefetch(&v.index, hash)
+	}
+}
+
 func (e byteEngine) Usage() bridge.Usage {
 	var total Stats
 	for _, s := range e.c.shards {
@@ -101,6 +111,22 @@ func (b *byteWriter) finish(tx *txn[uint64, uint64]) {
 			b.removed(r.Value, uint8(r.Cause))
 		}
 	}
+}
+
+// Overwrite saves loading the entry's weight, which is a cache miss of its own.
+func (b *byteWriter) Overwrite(key, value, mask uint64) uint64 {
+	c := b.c
+	if c.config.usesTime() {
+		return 0
+	}
+	hash := c.hasher.Hash(key)
+	r, old := c.viewOf(hash).find(key, hash)
+	if r.header == nil || (old^value)&mask != 0 || !c.lockForOverwrite(r, 0) {
+		return 0
+	}
+	r.view.slots.SetValue(r.header, value)
+	c.endOverwrite(r)
+	return old
 }
 
 func (b *byteWriter) Put(request *bridge.Write) (err error) {

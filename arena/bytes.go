@@ -21,6 +21,9 @@ func (p *Pages) Drop(n uint32) { p.table[n] = nil }
 // At returns page n. It panics if there is none.
 func (p *Pages) At(n uint32) []byte { return unsafe.Slice(p.table[n], p.size) }
 
+// Address returns where page n starts, for prefetching.
+func (p *Pages) Address(n uint32) uintptr { return uintptr(unsafe.Pointer(p.table[n])) }
+
 // StringBytes returns the bytes of s without a copy. They must not be modified.
 func StringBytes(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
 

@@ -130,7 +130,7 @@ func (r *restoration) unstage(s *stripe) {
 // were staged.
 func (r *restoration) publishBatch() {
 	m := r.cache.measure()
-	room := m.limit - m.weight - r.stored*indexStep
+	room := min(m.limit, r.cache.engine.Limit()) - m.weight - r.stored*indexStep
 	for n := len(r.batches); len(r.batches) == n; {
 		if before := r.weight; before > room {
 			r.drop()

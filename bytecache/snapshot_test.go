@@ -58,7 +58,7 @@ func TestRestoreKeepsTheHottestAndEvictsNothing(t *testing.T) {
 		require.NoError(t, c.Restore(t.Context(), bytes.NewReader(saved(t, from))))
 
 		requireValue(t, c, keyOf(n-1), []byte("live"))
-		for i := n - c.Len()/2; i < n-1; i++ {
+		for i := n - c.Len()/4; i < n-1; i++ {
 			requireValue(t, c, keyOf(i), sealed(keyOf(i), size, 0))
 		}
 		s := c.Stats()

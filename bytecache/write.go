@@ -37,6 +37,7 @@ func (c *Cache) SetStringWithTTL(key string, value []byte, ttl time.Duration) er
 
 func (c *Cache) set(key, value []byte, ttl time.Duration) error {
 	w := bridge.Write{Key: c.index.Hash(key), TTL: ttl}
+	c.index.Prefetch(w.Key) // The lines arrive while the value is copied.
 	var plan blocks.Plan
 	switch size := int64(len(key)) + int64(len(value)); {
 	case c.closed.Load():
@@ -65,6 +66,12 @@ func (c *Cache) set(key, value []byte, ttl time.Duration) error {
 			w.Refusal = winnow.ErrFull
 		} else {
 			c.heap.Write(ref, w.Key, key, value)
+		}
+	}
+	if mask := ref.WeightMask(); mask != 0 && ttl == 0 {
+		if old := s.engine.Overwrite(w.Key, uint64(ref), uint64(mask)); old != 0 {
+			s.retire(blocks.Ref(old), winnow.Replaced)
+			return nil
 		}
 	}
 	w.Value = uint64(ref)

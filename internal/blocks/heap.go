@@ -8,8 +8,13 @@ import (
 	"github.com/winnowcache/winnow/arena"
 )
 
-// cacheLine separates fields that different cores store to.
-const cacheLine = 64
+const (
+	// cacheLine separates fields that different cores store to.
+	cacheLine = 64
+	// eagerLines is how much of a block is fetched ahead of a copy. Beyond that,
+	// the processor has noticed the pattern.
+	eagerLines = 6
+)
 
 // Heap is the pages of one cache. Blocks are taken and returned through a [Local].
 type Heap struct {

@@ -2,7 +2,9 @@ package blocks
 
 import (
 	"slices"
+	"sync/atomic"
 
+	"github.com/winnowcache/winnow/internal/prefetch"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
@@ -19,7 +21,8 @@ const (
 // steady stream of writes seldom takes the Heap's lock.
 type Local struct {
 	heap          *Heap
-	quota         int64 // on each of the two weights
+	own           atomic.Uint64 // only an address that is free to prefetch
+	quota         int64         // on each of the two weights
 	freeWeight    int64
 	retiredWeight int64
 	retired       []Ref
@@ -66,10 +69,26 @@ func (l *Local) pop(class uint8) Ref {
 	if r == 0 {
 		return l.refill(class)
 	}
-	l.free[class] = Ref(le.Uint64(l.heap.block(r)))
+	next := Ref(le.Uint64(l.heap.block(r)))
+	l.free[class] = next
 	l.freeWeight -= l.heap.classes[class].weight
+	if next != 0 {
+		l.prefetch(next)
+	}
 	return r
 }
+
+// prefetch asks for the first lines of the block that the next write will fill.
+// They are cold, or shared with readers, and publishing waits for all of them.
+func (l *Local) prefetch(r Ref) {
+	at := l.address(r)
+	last := at + uintptr(min(l.heap.classes[r.class()].size, eagerLines*cacheLine)) - 1
+	for ; at < last; at += 3 * cacheLine {
+		prefetch.Lines(&l.own, min(at+cacheLine, last), min(at+2*cacheLine, last), min(at+3*cacheLine, last))
+	}
+}
+
+func (l *Local) address(r Ref) uintptr { return l.heap.pages.Address(r.page()) + uintptr(r.offset()) }
 
 func (l *Local) push(r Ref) {
 	le.PutUint64(l.heap.block(r), uint64(l.free[r.class()]))
@@ -123,6 +142,10 @@ func (l *Local) reclaim() {
 func (l *Local) reclaimFrom(start int) {
 	if len(l.retired) == start {
 		return
+	}
+	for _, r := range l.retired[start:] {
+		at := l.address(r) // where push stores its link
+		prefetch.Lines(&l.own, at, at, at)
 	}
 	held, kept := l.heap.scan(l.held), l.retired[:start]
 	for _, r := range l.retired[start:] {

@@ -23,6 +23,8 @@ type Engine interface {
 	// Replace changes a key's value from old to next, and nothing else. No write is
 	// counted or reported.
 	Replace(key, old, next uint64) bool
+	// Prefetch starts to fetch the cache lines that a write of the key stores to.
+	Prefetch(key uint64)
 	// Usage measures the engine without freeing expired entries.
 	Usage() Usage
 	// SetLimit changes the limit, as far as entries that cannot be evicted allow.
@@ -53,6 +55,10 @@ type Times struct{ Deadline, LastUse int64 }
 
 // Writer changes an engine without allocating. It serves one goroutine at a time.
 type Writer interface {
+	// Overwrite is a quick Put with no TTL of its own, for when the key's value has
+	// the same bits as the new one under mask, which must imply the same weight. It
+	// returns that value, or zero if it has done nothing.
+	Overwrite(key, value, mask uint64) (old uint64)
 	// Put carries out Write, and returns the reason for a refusal.
 	Put(*Write) error
 	// Delete removes a key if it has the given value, or has expired. It reports
