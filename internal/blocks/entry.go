@@ -3,7 +3,6 @@ package blocks
 import (
 	"bytes"
 	"encoding/binary"
-	"runtime"
 	"slices"
 )
 
@@ -67,9 +66,7 @@ func (h *Heap) Write(r Ref, hash uint64, key, value []byte) {
 // Read appends an entry's value to dst, if it has the given key.
 func (h *Heap) Read(dst []byte, r Ref, key []byte) ([]byte, bool) {
 	if r&chained == 0 {
-		block := h.block(r)
-		touch(block)
-		k, value := split(block)
+		k, value := split(h.block(r))
 		if !bytes.Equal(k, key) {
 			return dst, false
 		}
@@ -80,16 +77,6 @@ func (h *Heap) Read(dst []byte, r Ref, key []byte) ([]byte, bool) {
 		return dst, false
 	}
 	return c.appendTo(dst, valueLen), true
-}
-
-// touch loads a byte from each of a block's first cache lines. The copy would ask
-// for them only after the line that holds the lengths had arrived.
-func touch(block []byte) {
-	var sum byte
-	for at := cacheLine; at < min(len(block), eagerLines*cacheLine); at += cacheLine {
-		sum += block[at]
-	}
-	runtime.KeepAlive(sum + block[len(block)-1])
 }
 
 // HasKey reports whether an entry has the given key.
