@@ -218,23 +218,27 @@ func BenchmarkEstimatorCost(b *testing.B) {
 			c, err := winnow.New(winnow.Config[uint64, uint64]{Capacity: test.capacity})
 			require.NoError(b, err)
 			streams := readStreams(c, test.hot, sampledKey(b, c, 0.001))
-			var plain, costs []float64
+			var plain, costs, peaks []float64
 			for b.Loop() {
 				before := readRate(c, streams, modelPeriod/4)
 				e, err := NewEstimator(c, EstimatorOptions{})
 				require.NoError(b, err)
-				with := readRate(c, streams, modelPeriod)
+				first := readRate(c, streams, modelPeriod/10)
+				with := 0.1*first + 0.9*readRate(c, streams, modelPeriod*9/10)
 				require.NoError(b, e.Close())
 				require.NotEmpty(b, e.Curve().Points)
 				without := (before + readRate(c, streams, modelPeriod/4)) / 2
-				plain, costs = append(plain, without), append(costs, 100*(1-with/without))
+				plain, costs, peaks = append(plain, without), append(costs, 100*(1-with/without)), append(peaks, 100*(1-first/without))
 			}
-			b.ReportMetric(slices.Sorted(slices.Values(plain))[len(plain)/2]/1e6, "plain-Mreads/s")
-			b.ReportMetric(slices.Sorted(slices.Values(costs))[len(costs)/2], "%cost")
+			b.ReportMetric(median(plain)/1e6, "plain-Mreads/s")
+			b.ReportMetric(median(costs), "%cost")
+			b.ReportMetric(median(peaks), "%cost-first-200ms")
 			b.ReportMetric(0, "ns/op")
 		})
 	}
 }
+
+func median(xs []float64) float64 { return slices.Sorted(slices.Values(xs))[len(xs)/2] }
 
 // readStreams fills three quarters of c, and draws Zipf(0.99) keys for each core.
 func readStreams(c *liveCache, hot float64, hotKey uint64) (streams [][]uint64) {

@@ -39,7 +39,7 @@ Without it, a built-in synthetic trace is used.`,
 	f.StringSliceVarP(&policies, "policy", "p", nil,
 		"`NAMES` from 'winnow policies', or all (default "+strings.Join(simPolicies, ",")+",belady)")
 	f.StringSliceVarP(&capacities, "capacity", "c", nil,
-		"`SIZES`: entries (1000, 64k), shares of the distinct keys (5%) or bytes (64MiB) (default 1%,2%,5%,10%,25%,50%)")
+		"`SIZES` in entries (1000, 64k), shares of the distinct keys (5%) or bytes (64MiB) (default 1%,2%,5%,10%,25%,50%)")
 	f.IntVar(&shards, "shards", 1, "shards in each cache; with 1, every policy is its exact algorithm")
 	read, output, reportFile := addTraceFlags(cmd), addOutputFlag(cmd), addReportFlag(cmd)
 
