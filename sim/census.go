@@ -7,11 +7,11 @@ import (
 )
 
 const (
-	// A census counts up to 400,000 requests a second, and more at first so that
+	// A census counts up to 200,000 requests a second, and more at first so that
 	// short observations are right too.
-	censusBudget = 1 << 12
+	censusBudget = 1 << 11
 	censusPeriod = 10 * time.Millisecond
-	censusStart  = 1 << 20
+	censusStart  = 1 << 19
 	// censusMemory is how many sampled requests its rate is averaged over.
 	censusMemory = 1 << 12
 )

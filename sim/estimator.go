@@ -25,7 +25,7 @@ const (
 	// a few percent of one core. The budget is a thousand times the models' size, so
 	// that what they miss after a rest counts for little.
 	modelBudget = 1 << 19
-	modelPeriod = 2 * time.Second
+	modelPeriod = 4 * time.Second
 )
 
 // EstimatorOptions are the settings of an Estimator.

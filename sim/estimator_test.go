@@ -220,14 +220,14 @@ func BenchmarkEstimatorCost(b *testing.B) {
 			streams := readStreams(c, test.hot, sampledKey(b, c, 0.001))
 			var plain, costs, peaks []float64
 			for b.Loop() {
-				before := readRate(c, streams, modelPeriod/4)
+				before := readRate(c, streams, modelPeriod/8)
 				e, err := NewEstimator(c, EstimatorOptions{})
 				require.NoError(b, err)
-				first := readRate(c, streams, modelPeriod/10)
-				with := 0.1*first + 0.9*readRate(c, streams, modelPeriod*9/10)
+				first := readRate(c, streams, modelPeriod/20)
+				with := 0.05*first + 0.95*readRate(c, streams, modelPeriod*19/20)
 				require.NoError(b, e.Close())
 				require.NotEmpty(b, e.Curve().Points)
-				without := (before + readRate(c, streams, modelPeriod/4)) / 2
+				without := (before + readRate(c, streams, modelPeriod/8)) / 2
 				plain, costs, peaks = append(plain, without), append(costs, 100*(1-with/without)), append(peaks, 100*(1-first/without))
 			}
 			b.ReportMetric(median(plain)/1e6, "plain-Mreads/s")
