@@ -44,7 +44,7 @@ func assertNoAllocations[K comparable, V any](t *testing.T, config winnow.Config
 
 func TestGetAndSetDoNotAllocate(t *testing.T) {
 	number := func(i int) int { return i }
-	each(t, layouts[:4], func(t *testing.T, l layout) {
+	each(t, layouts[:scaled(4)], func(t *testing.T, l layout) {
 		assertNoAllocations(t, on(l, intConfig{}), number, 1)
 		assertNoAllocations(t, on(l, winnow.Config[string, string]{}), strconv.Itoa, "value")
 		assertNoAllocations(t, on(l, winnow.Config[*int, *int]{}), func(i int) *int { return &i }, new(int))
