@@ -23,6 +23,7 @@ type budget struct {
 	large    int64 // a write of more weight makes its room before it allocates
 	floor    int64 // of the engine's limit: the weight of the largest entry
 	interval int   // the growth of a stripe between audits
+	timed    bool  // the configuration gives entries deadlines
 	evicts   bool  // the policy may evict any entry
 
 	staged atomic.Int64 // weight of the blocks that a Restore has not published
@@ -56,6 +57,7 @@ func (c *Cache) startBudget(config Config, procs int) {
 	if b.evicts {
 		b.perEntry = usualPerEntry
 	}
+	b.timed = config.TTL|config.IdleTTL != 0 || config.ExpireAt != nil
 	perShard := int64(shardBytes)
 	if config.Stats {
 		perShard += counterBytes * int64(procs)
@@ -93,7 +95,11 @@ func (c *Cache) measure() measurement {
 	if !b.evicts {
 		charged = min(charged, engine.Bytes)
 	}
-	m.limit = max(b.floor, m.pageLimit-heap.Ragged-c.heap.Slack()+charged)
+	slack := c.heap.Slack()
+	if engine.Weight > engine.Entries*b.large {
+		slack = b.large // Large writes make their own room.
+	}
+	m.limit = max(b.floor, m.pageLimit-heap.Ragged-slack+charged)
 	return m
 }
 

@@ -42,7 +42,8 @@ func (c *Cache) Save(ctx context.Context, out io.Writer) error {
 func (c *Cache) Restore(ctx context.Context, in io.Reader) error {
 	c.Sweep()
 	m := c.measure()
-	r := restoration{cache: c, room: m.limit - m.weight}
+	// The limit will fall a little, as size classes come into use and shards grow.
+	r := restoration{cache: c, room: m.limit - m.weight - c.heap.Slack()}
 	defer r.abandon()
 	if err := c.index.Scan(ctx, in, r.stage); err != nil {
 		return err
@@ -65,7 +66,6 @@ type restoration struct {
 	cache   *Cache
 	room    int64
 	weight  int64      // of the staged entries
-	stored  int64      // the number of those that are published
 	batches [][]staged // none is empty; each is freed as the engine grows
 }
 
@@ -80,6 +80,8 @@ const (
 	// indexStep is what an entry adds to the engine when the index doubles. That
 	// much is left over, or a late doubling would shut out the hottest entries.
 	indexStep = 8
+	// timerBytes is what a deadline adds to the engine.
+	timerBytes = 24
 )
 
 func (r *restoration) stage(key, value []byte, times bridge.Times) {
@@ -89,7 +91,11 @@ func (r *restoration) stage(key, value []byte, times bridge.Times) {
 	}
 	hash, plan := c.index.Hash(key), c.heap.Plan(len(key), len(value))
 	weight := plan.Weight + c.budget.perEntry
-	if weight+indexStep > r.room || c.index.Lookup(hash) != 0 {
+	need := weight + indexStep
+	if c.budget.timed || times.Deadline != bridge.Never {
+		need += timerBytes
+	}
+	if need > r.room || c.index.Lookup(hash) != 0 {
 		return
 	}
 	s := c.acquire()
@@ -104,7 +110,7 @@ func (r *restoration) stage(key, value []byte, times bridge.Times) {
 	}
 	c.heap.Write(ref, hash, key, value)
 	c.budget.staged.Add(plan.Weight)
-	r.room, r.weight = r.room-weight-indexStep, r.weight+weight
+	r.room, r.weight = r.room-need, r.weight+weight
 
 	if n := len(r.batches); n == 0 || len(r.batches[n-1]) == stagedBatch {
 		r.batches = append(r.batches, make([]staged, 0, stagedBatch))
@@ -129,14 +135,13 @@ func (r *restoration) unstage(s *stripe) {
 // publishBatch first drops the coldest entries, if the room has shrunk since they
 // were staged.
 func (r *restoration) publishBatch() {
-	m := r.cache.measure()
-	room := min(m.limit, r.cache.engine.Limit()) - m.weight - r.stored*indexStep
+	used := r.cache.index.Usage().Weight
 	for n := len(r.batches); len(r.batches) == n; {
-		if before := r.weight; before > room {
+		if before := r.weight; before > r.cache.engine.Limit()-used {
 			r.drop()
 		} else {
 			r.publish()
-			room -= before - r.weight
+			used += before - r.weight
 		}
 	}
 }
@@ -146,7 +151,6 @@ func (r *restoration) publish() {
 	defer s.release(nil)
 	r.unstage(s)
 	_ = s.put() // A refusal means that live traffic has taken the room.
-	r.stored++
 }
 
 func (r *restoration) drop() {

@@ -9,6 +9,7 @@ package bridge
 import (
 	"context"
 	"io"
+	"math"
 	"time"
 )
 
@@ -49,6 +50,9 @@ type CopyOut func(ref uint64, current func() bool) (key, value []byte, ok bool)
 
 // Usage is what an engine holds.
 type Usage struct{ Entries, Weight, Bytes int64 }
+
+// Never is a time that an entry does not have.
+const Never = math.MaxInt64
 
 // Times are those of a saved entry, on the engine's clock.
 type Times struct{ Deadline, LastUse int64 }
