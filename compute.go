@@ -120,7 +120,8 @@ func (c *Cache[K, V]) Compute(key K, f func(old V, found bool) (V, Action)) (val
 	s := c.viewOf(w.hash).shard
 	s.claim.Lock()
 	defer s.endClaim()
-	old, found, err := s.beginClaim(&w)
+	var was settings
+	old, found, err := s.beginClaim(&w, &was)
 	if err != nil {
 		return value, false, err
 	}
@@ -132,7 +133,12 @@ func (c *Cache[K, V]) Compute(key K, f func(old V, found bool) (V, Action)) (val
 	case Keep:
 		return old, found, nil
 	case Store, StoreKeepTTL:
-		c.describe(&w, EntryOptions{KeepTTL: action == StoreKeepTTL})
+		// The entry may have been evicted while f ran, so w carries what it is to keep.
+		c.describe(&w, EntryOptions{KeepTTL: action == StoreKeepTTL, Cost: was.cost})
+		if action == StoreKeepTTL && found && (was.deadline == never || was.deadline > c.time(&w.txn)) {
+			w.flags &^= slot.Timed
+			c.expireAt(&w, was.deadline)
+		}
 		if err := c.apply(&w); err != nil {
 			r, kept := c.lookup(key, w.hash)
 			return kept, r.header != nil, err
@@ -147,14 +153,23 @@ func (c *Cache[K, V]) Compute(key K, f func(old V, found bool) (V, Action)) (val
 	return old, found, fmt.Errorf("winnow: Compute: unknown Action %d", action)
 }
 
+// settings are what an entry had when Compute read it.
+type settings struct {
+	deadline int64
+	cost     float64
+}
+
 // beginClaim shuts other writers out of a key and reads it. It takes the lock.
 // Holding that instead would be simpler, but a write lets go of it to borrow room.
-func (s *shard[K, V]) beginClaim(w *write[K, V]) (old V, found bool, err error) {
+func (s *shard[K, V]) beginClaim(w *write[K, V], was *settings) (old V, found bool, err error) {
 	s.guards.Add(1)
 	s.lock()
 	defer s.unlock(&w.txn)
 	if s.cache.closed.Load() {
 		return old, false, s.refused(ErrClosed)
+	}
+	if !findable(w.key) {
+		return old, false, s.refused(ErrBadKey)
 	}
 	if s.claimKey == nil {
 		s.claimKey = new(K)
@@ -162,10 +177,17 @@ func (s *shard[K, V]) beginClaim(w *write[K, V]) (old V, found bool, err error) 
 	*s.claimKey, s.claimed = w.key, s.claimKey
 	s.catchUp()
 	r := s.findLive(&w.txn, w.key, w.hash)
-	if r.header != nil {
-		_, old, _ = s.view.slots.Copy(r.header)
+	if r.header == nil {
+		return old, false, nil
 	}
-	return old, r.header != nil, nil
+	_, old, _ = s.view.slots.Copy(r.header)
+	if was.deadline = never; r.state&slot.Timed != 0 {
+		was.deadline = s.view.deadlines.At(r.n).Load()
+	}
+	if r.state&slot.Costed != 0 {
+		was.cost = *s.view.costs.At(r.n)
+	}
+	return old, true, nil
 }
 
 func (s *shard[K, V]) endClaim() {

@@ -108,13 +108,14 @@ func notFound(err error) bool {
 	return errors.Is(err, ErrNotFound) && !errors.As(err, &p)
 }
 
-// land stores the results, reports the removals and releases the waiters. All
-// flights end before any callback runs, since a callback may ask for their keys.
+// land stores the results, releases the waiters and reports the removals. The
+// callbacks come last, since one may wait for a load that waits for this one.
 func (b *batch[K, V]) land(err error) {
 	c := b.cache
+	var tx txn[K, V]
+	defer func() { c.report(attempt(func() { c.finish(&tx) })) }()
 	defer close(b.call.done)
 	defer b.call.cancel()
-	var tx txn[K, V]
 	for _, t := range b.tickets {
 		if err != nil {
 			t.err = err
@@ -126,7 +127,6 @@ func (b *batch[K, V]) land(err error) {
 			t.value = *new(V)
 		}
 	}
-	c.report(attempt(func() { c.finish(&tx) }))
 }
 
 func (c *Cache[K, V]) landOne(tx *txn[K, V], t ticket[K, V]) {

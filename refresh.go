@@ -89,7 +89,7 @@ func (s *shard[K, V]) startRefresh(b *batch[K, V], key K, hash uint64, now int64
 		// Postponing keeps the requests during the load away from this lock.
 		next.Store(int64(s.cache.retryTime(now, t&failureMask)))
 		if s.flights[key] == nil {
-			b.launch(s, key, hash, true)
+			b.launch(s, key, hash, true).waiters = 1 // the cache itself, which never leaves
 		}
 	}
 }

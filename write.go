@@ -3,6 +3,7 @@ package winnow
 import (
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/winnowcache/winnow/internal/slot"
@@ -107,14 +108,27 @@ func (c *Cache[K, V]) apply(w *write[K, V]) error {
 				c.stopBorrowing(&w.txn)
 			}
 			s.awaitClaim()
+			c.resume(w)
 		case errUnswept:
-			w.mode |= swept
-			for _, s := range c.shards {
-				s.sweep(&w.txn, math.MaxInt)
+			if !slices.ContainsFunc(c.shards, func(s *shard[K, V]) bool { return s.sweep(&w.txn, sweepBatch) }) {
+				w.mode |= swept
 			}
 		default:
 			return err
 		}
+	}
+}
+
+// resume reads the clock again after a wait for the user's code, and starts the
+// write's TTL from there. A deadline that may come from the calendar stays.
+func (c *Cache[K, V]) resume(w *write[K, V]) {
+	if !w.hasNow {
+		return
+	}
+	before := w.now
+	w.now = c.clock.now()
+	if c.config.ExpireAt == nil && w.past == nil {
+		w.deadline = after(w.deadline, time.Duration(w.now-before))
 	}
 }
 

@@ -29,7 +29,7 @@ func (s *Slots[K, V]) Find(x *index.Index, hash uint64, key K) (*slot.Header, sl
 		loadWord(to, from, 0, unsafe.Sizeof(k), mask)
 		loadWord(to, from, wordSize, unsafe.Sizeof(k), mask)
 		loadWords(to, from, 2*wordSize, unsafe.Sizeof(k), mask)
-		to, from, mask = unsafe.Pointer(&v), unsafe.Add(from, unsafe.Sizeof(k)), s.valMask
+		to, from, mask = unsafe.Pointer(&v), s.valueAt(h), s.valMask
 		loadWord(to, from, 0, unsafe.Sizeof(v), mask)
 		loadWord(to, from, wordSize, unsafe.Sizeof(v), mask)
 		loadWords(to, from, 2*wordSize, unsafe.Sizeof(v), mask)

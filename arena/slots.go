@@ -106,5 +106,6 @@ func (s *Slots[K, V]) Wipe(h *slot.Header) {
 }
 
 func (*Slots[K, V]) valueAt(h *slot.Header) unsafe.Pointer {
-	return unsafe.Add(unsafe.Pointer(h), headerSize+width(unsafe.Sizeof(padded[K]{})))
+	// An empty value gets the header's address, since its own may be past the slab.
+	return unsafe.Add(unsafe.Pointer(h), (headerSize+width(unsafe.Sizeof(padded[K]{})))*min(1, unsafe.Sizeof(padded[V]{})))
 }
