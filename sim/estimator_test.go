@@ -88,6 +88,9 @@ func mean(xs []float64) (sum float64) {
 }
 
 func TestAHotKeyInTheSampleNeitherSkewsNorFloodsTheEstimator(t *testing.T) {
+	if tracetest.Race {
+		t.Skip("too slow with the race detector")
+	}
 	keys := syntheticKeys(t)[:200_000]
 	calm := estimate(t, newLive(t, 8000, nil, 1), keys, 1_000_000)
 	c := newLive(t, 8000, nil, 1)
@@ -97,25 +100,25 @@ func TestAHotKeyInTheSampleNeitherSkewsNorFloodsTheEstimator(t *testing.T) {
 	assert.Less(t, hot.Sampled, calm.Sampled*3/2)
 }
 
-// stub is a cache that is only a source of hashes.
+// stub is a cache that only counts its samplers.
 type stub struct {
 	Live
-	samplers map[*func(uint64)]float64
+	samplers atomic.Int32
 }
 
-func (s *stub) Sample(share float64, f func(uint64)) (func(), error) {
-	s.samplers[&f] = share
-	return func() { delete(s.samplers, &f) }, nil
+func (s *stub) Sample(float64, func(uint64)) (func(), error) {
+	s.samplers.Add(1)
+	return func() { s.samplers.Add(-1) }, nil
 }
 
 func TestATapRestsWhenItsBudgetIsSpent(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		cache := &stub{samplers: map[*func(uint64)]float64{}}
+		cache := new(stub)
 		tp := &tap{cache: cache, share: 1, budget: 10, period: time.Second}
 		attachedAfter := func(d time.Duration) bool {
 			time.Sleep(d)
 			synctest.Wait()
-			return len(cache.samplers) == 1
+			return cache.samplers.Load() == 1
 		}
 		require.NoError(t, tp.open(20))
 		tp.spend(19)

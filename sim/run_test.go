@@ -72,6 +72,9 @@ func TestReplayMatchesTheReference(t *testing.T) {
 	}
 	for cells := range slices.Chunk(tracetest.Cells(t), 3) {
 		name := cells[0].Trace
+		if tracetest.Race && len(cells[0].Keys) > 50_000 {
+			continue
+		}
 		o := Options{Belady: true}
 		if len(cells[0].Keys) < 200_000 { // The policies' own tests replay the long traces.
 			o.Policies = policies(t, "fifo", "lru", "clock", "sieve")
