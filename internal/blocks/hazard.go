@@ -27,7 +27,7 @@ type Hazard struct {
 // Release ends the announcement.
 func (z *Hazard) Release() { z.ref.Store(0) }
 
-func (z *hazards) init(procs int) {
+func (z *hazards) makeSlots(procs int) {
 	// The slots beyond one a processor are for readers that were descheduled.
 	const least, perProc, most = 16, 2, 256
 	z.slots = make([]Hazard, min(least+perProc*procs, most))

@@ -70,7 +70,7 @@ func New(budget int64, procs int) *Heap {
 	// The limit is raised beyond the budget for entries that are on their way out.
 	h.numbers = int(2*budget/h.PageSize()) + 1
 	h.pages = arena.NewPages(h.numbers, h.pageSize)
-	h.hazards.init(procs)
+	h.makeSlots(procs)
 	return h
 }
 
