@@ -114,19 +114,20 @@ func (b *byteWriter) finish(tx *txn[uint64, uint64]) {
 }
 
 // Overwrite saves loading the entry's weight, which is a cache miss of its own.
-func (b *byteWriter) Overwrite(key, value, mask uint64) uint64 {
+func (b *byteWriter) Overwrite(key, value, mask uint64) bool {
 	c := b.c
 	if c.config.usesTime() {
-		return 0
+		return false
 	}
 	hash := c.hasher.Hash(key)
 	r, old := c.viewOf(hash).find(key, hash)
 	if r.header == nil || (old^value)&mask != 0 || !c.lockForOverwrite(r, 0) {
-		return 0
+		return false
 	}
 	r.view.slots.SetValue(r.header, value)
+	defer b.removed(old, uint8(Replaced)) // even if the policy panics at the hit
 	c.endOverwrite(r)
-	return old
+	return true
 }
 
 func (b *byteWriter) Put(request *bridge.Write) (err error) {
@@ -141,11 +142,7 @@ func (b *byteWriter) Put(request *bridge.Write) (err error) {
 	if w.weight = request.Weight; w.refusal == nil {
 		w.refusal = request.Refusal
 	}
-	if w.mode == 0 && c.overwrite(&w) {
-		request.Stored = true
-		b.finish(&w.txn)
-		return nil
-	}
+	quick := w.mode == 0
 	// No entry has a pin or a cost, so keepOptions is free to serve as a witness:
 	// admit clears it at the moment that it inserts, before the policy can panic.
 	w.mode |= keepOptions
@@ -153,6 +150,9 @@ func (b *byteWriter) Put(request *bridge.Write) (err error) {
 		request.Stored = w.mode&keepOptions == 0 || w.found && w.mode&ifAbsent == 0
 		b.finish(&w.txn)
 	}()
+	if quick && c.overwrite(&w) {
+		return nil
+	}
 	return c.apply(&w)
 }
 

@@ -227,7 +227,8 @@ func (s *stripe) makeRoom(hash uint64, plan blocks.Plan) blocks.Ref {
 			s.stop()
 		case leaving > b.large && lent == 0:
 			lent = leaving // It may be waiting for OnRemove, which may have made this call.
-		case oldWeight > b.large && m.weight-oldWeight+plan.Weight+b.perEntry <= max(m.limit, m.weight):
+		case oldWeight > b.large && (b.evicts || b.staged.Load() == 0) &&
+			m.weight-oldWeight+plan.Weight+b.perEntry <= max(m.limit, m.weight):
 			s.vacate(hash, old)
 		case s.evict(c.heap.PageSize()*int64(max(1, plan.Pages()-c.heap.Usage().Spare)), hash):
 		case held > 0:

@@ -73,6 +73,9 @@ func New(config Config) (*Cache, error) {
 // half of MaxBytes.
 func (c *Cache) MaxEntry() int64 { return c.budget.total / 2 }
 
+// Limit returns MaxBytes. Stats.Weight stays a little below it in a full cache.
+func (c *Cache) Limit() int64 { return c.budget.total }
+
 // Len returns the number of entries. It first frees any that have expired.
 func (c *Cache) Len() int { return c.engine.Len() }
 

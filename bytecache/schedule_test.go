@@ -169,6 +169,35 @@ func TestAPanicInThePolicyOrClockLosesNoMemory(t *testing.T) {
 	}
 }
 
+type failingRecorder struct{ policy.Policy }
+
+func (failingRecorder) Hit(policy.Slot) { panic("Hit") }
+
+// An overwrite counts as a hit once its value is published.
+func TestAPanicAtAnOverwritesHitLosesNoMemory(t *testing.T) {
+	spec, err := fifo.New().Describe()
+	require.NoError(t, err)
+	plain := spec.New
+	spec.Hits = policy.HitRecord
+	spec.New = func(table policy.Table) policy.Policy { return failingRecorder{plain(table)} }
+	for _, ttl := range []time.Duration{0, time.Hour} {
+		c, key, panics := newCache(t, Config{MaxBytes: miB, Policy: spec, TTL: ttl}), keyOf(0), 0
+		for salt := range 2000 {
+			func() {
+				defer func() {
+					if recover() != nil {
+						panics++
+					}
+				}()
+				_ = c.Set(key, sealed(key, 100, salt))
+			}()
+			value, ok := c.Peek(nil, key)
+			require.True(t, ok && intact(key, value))
+		}
+		require.Positive(t, panics)
+	}
+}
+
 func TestCloseBesideOtherCalls(t *testing.T) {
 	c := newCache(t, Config{MaxBytes: miB})
 	var started, running sync.WaitGroup

@@ -68,11 +68,9 @@ func (c *Cache) set(key, value []byte, ttl time.Duration) error {
 			c.heap.Write(ref, w.Key, key, value)
 		}
 	}
-	if mask := ref.WeightMask(); mask != 0 && ttl == 0 {
-		if old := s.engine.Overwrite(w.Key, uint64(ref), uint64(mask)); old != 0 {
-			s.retire(blocks.Ref(old), winnow.Replaced)
-			return nil
-		}
+	if mask := ref.WeightMask(); mask != 0 && ttl == 0 && s.engine.Overwrite(w.Key, uint64(ref), uint64(mask)) {
+		s.growth++
+		return nil
 	}
 	w.Value = uint64(ref)
 	s.write = w

@@ -60,9 +60,9 @@ type Times struct{ Deadline, LastUse int64 }
 // Writer changes an engine without allocating. It serves one goroutine at a time.
 type Writer interface {
 	// Overwrite is a quick Put with no TTL of its own, for when the key's value has
-	// the same bits as the new one under mask, which must imply the same weight. It
-	// returns that value, or zero if it has done nothing.
-	Overwrite(key, value, mask uint64) (old uint64)
+	// the same bits as the new one under mask, which must imply the same weight. If
+	// it returns false, it has done nothing.
+	Overwrite(key, value, mask uint64) bool
 	// Put carries out Write, and returns the reason for a refusal.
 	Put(*Write) error
 	// Delete removes a key if it has the given value, or has expired. It reports
