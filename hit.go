@@ -117,9 +117,6 @@ func (s *shard[K, V]) makeBufferRoom(wait bool) bool {
 func (s *shard[K, V]) drain() {
 	v := s.view
 	if s.inPolicy {
-		if v.hits != nil {
-			v.hits.Drain(func(uint32) {}) // One of them may be what made it panic.
-		}
 		s.repair()
 	}
 	if v.hits == nil || v.hits.Empty() {

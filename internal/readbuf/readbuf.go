@@ -45,12 +45,15 @@ func (b *Buffer) Empty() bool { return b.len.Load() == 0 }
 // filled it, f gets the cell's earlier content, so it must check that the slot
 // is in use. Clearing each cell would cost another atomic store for every hit.
 func (b *Buffer) Drain(f func(uint32)) {
-	for done := uint32(0); ; {
+	drained := false
+	defer func() {
+		if !drained { // f panicked, and would again at the same cell
+			b.len.Store(0)
+		}
+	}()
+	for done := uint32(0); !drained; drained = b.len.CompareAndSwap(done, 0) {
 		for n := b.len.Load(); done < n; done++ {
 			f(b.cells[done].Load())
-		}
-		if b.len.CompareAndSwap(done, 0) {
-			return
 		}
 	}
 }
