@@ -76,6 +76,9 @@ func TestHalfTheBudgetIsStoredWithAnyShardCount(t *testing.T) {
 		{MaxBytes: miB, Shards: 1}, {MaxBytes: miB, Shards: 65536, TTL: time.Hour, Stats: true},
 		{MaxBytes: 3*miB + 1}, {MaxBytes: 4 * miB, Shards: 7},
 	} {
+		if light() && config.MaxBytes > miB {
+			continue
+		}
 		c := newCache(t, config)
 		half := int(config.MaxBytes / 2)
 		for _, size := range []func() int{always(8), between(0, 3*kiB)} {

@@ -109,6 +109,9 @@ func TestRewritingOneKeyAtManySizesEvictsNoOther(t *testing.T) {
 }
 
 func TestTheHitRatioRecoversWhenSizesShift(t *testing.T) {
+	if light() {
+		t.Skip("slow")
+	}
 	const budget = 4 * miB
 	random := rand.New(rand.NewPCG(5, 6))
 	// Each phase has keys of its own, which take two thirds of the budget.
@@ -139,9 +142,14 @@ func TestPagesMakeWayForTheIndex(t *testing.T) {
 	const budget = 4 * miB
 	c := newCache(t, Config{MaxBytes: budget, Policy: fifo.New()})
 	next := pour(t, c, 0, 2*budget, always(10*kiB))
+	over := false
 	for range 200 {
 		next = pour(t, c, next, 4*kiB, always(0))
-		require.LessOrEqual(t, c.Stats().Bytes, int64(budget+budget/100))
+		// A shard's index doubles at once, and the next audit makes room for that.
+		bytes := c.Stats().Bytes
+		require.LessOrEqual(t, bytes, int64(budget+budget/20))
+		require.False(t, over && bytes > budget, "the excess was not corrected")
+		over = bytes > budget
 	}
 	require.Greater(t, c.Len(), budget/100)
 }
