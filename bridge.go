@@ -31,7 +31,7 @@ func (e byteEngine) Replace(key, old, next uint64) bool {
 		}
 		if r.header.TryLock(r.state) {
 			r.view.slots.SetValue(r.header, next)
-			r.header.Unlock(r.state, r.state)
+			r.header.Unlock(r.state)
 			return true
 		}
 	}

@@ -137,6 +137,9 @@ func (c *Config[K, V]) spec() (policy.Spec, error) {
 	if err != nil {
 		return spec, fmt.Errorf("winnow: Config.Policy: %w", err)
 	}
+	if spec.Hits != policy.HitCount {
+		spec.MaxCount = 0
+	}
 	return spec, nil
 }
 

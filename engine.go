@@ -21,14 +21,15 @@ const cacheLine = 64
 // shard's lock, a slot's. Only Resize holds two shards' locks, in index order.
 type Cache[K comparable, V any] struct {
 	// Loaded by every read, and stored seldom or never.
-	views    []atomic.Pointer[view[K, V]] // by shard
-	hasher   arena.Hasher[K]
-	spec     policy.Spec
-	watched  atomic.Uint64 // reads whose hash has low 32 bits below this are observed
-	thinning atomic.Bool   // goroutines contend for the read buffers; see record
-	quiet    slot.State    // see quietCount
-	plain    bool          // no setting adds to what Set does; see setPlain
-	updates  bool          // the policy is an Updater
+	views             []atomic.Pointer[view[K, V]] // by shard
+	hasher            arena.Hasher[K]
+	spec              policy.Spec
+	watched           atomic.Uint64 // reads whose hash has low 32 bits below this are observed
+	thinning          atomic.Bool   // goroutines contend for the read buffers; see record
+	quiet             slot.State    // see quietCount
+	plain             bool          // no setting adds to what Set does; see setPlain
+	tellsOfOverwrites bool          // overwritten has something to do
+	updates           bool          // the policy is an Updater
 
 	shards []*shard[K, V]
 	config Config[K, V]
@@ -79,6 +80,7 @@ func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
 	if spec.Hits == policy.HitRecord && c.shards[0].recorder == nil {
 		return nil, errors.New("winnow: Config.Policy asks for HitRecord but is not a policy.Recorder")
 	}
+	c.tellsOfOverwrites = config.Stats || spec.Hits > policy.HitCount
 	c.updates = c.shards[0].updater != nil
 	return c, nil
 }
@@ -90,6 +92,7 @@ func (c *Cache[K, V]) viewOf(hash uint64) *view[K, V] {
 
 // Get returns the key's value, and counts that as a use of the entry.
 func (c *Cache[K, V]) Get(key K) (V, bool) {
+	// This is use, with the usual cases written out to save its calls.
 	var hash uint64
 	if c.hasher.IsWord() {
 		hash = c.hasher.Word(key)
@@ -99,7 +102,8 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 	v := c.viewOf(hash)
 	h, state, n, value := v.slots.Find(&v.index, hash, key)
 	r := ref[K, V]{v, h, state, n}
-	if state&(slot.Locked|slot.Timed) != 0 || uint64(uint32(hash)) < c.watched.Load() {
+	if state&slot.Locked != 0 || uint64(uint32(hash)) < c.watched.Load() ||
+		state&slot.Timed != 0 && (c.config.IdleTTL != 0 || v.deadlines.At(n).Load() <= c.clock.now() || !r.unchanged()) {
 		r, value = c.useFound(r, value, key, hash)
 		return value, r.header != nil
 	}
@@ -121,13 +125,10 @@ func (c *Cache[K, V]) Peek(key K) (V, bool) {
 
 // Set stores a value and reports whether it did. It is Put with no options.
 func (c *Cache[K, V]) Set(key K, value V) bool {
-	var hash uint64
-	if c.hasher.IsWord() {
-		hash = c.hasher.Word(key)
-	} else {
-		hash = c.hasher.Hash(key)
+	if c.plain {
+		return c.setPlain(key, value) == nil
 	}
-	return c.plain && c.setPlain(key, value, hash) || c.set(key, value, hash, EntryOptions{}) == nil
+	return c.set(key, value, c.hasher.Hash(key), EntryOptions{}) == nil
 }
 
 // Put stores a value, replacing the key's entry and that entry's options.
@@ -135,11 +136,10 @@ func (c *Cache[K, V]) Set(key K, value V) bool {
 // If it returns an error, the key's older value is removed as well, unless the
 // policy forbids evicting it.
 func (c *Cache[K, V]) Put(key K, value V, options EntryOptions) error {
-	hash := c.hasher.Hash(key)
-	if c.plain && options == (EntryOptions{}) && c.setPlain(key, value, hash) {
-		return nil
+	if c.plain && options == (EntryOptions{}) {
+		return c.setPlain(key, value)
 	}
-	return c.set(key, value, hash, options)
+	return c.set(key, value, c.hasher.Hash(key), options)
 }
 
 func (c *Cache[K, V]) set(key K, value V, hash uint64, options EntryOptions) error {

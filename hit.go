@@ -35,24 +35,12 @@ func (c *Cache[K, V]) hit(r ref[K, V]) {
 	}
 }
 
-// countOfHit returns what a hit adds to a mark.
-func (c *Cache[K, V]) countOfHit(state slot.State) uint32 {
-	if c.spec.Hits == policy.HitCount && uint8(state) < c.spec.MaxCount {
-		return 1
-	}
-	return 0
-}
-
 // quietCount returns the count from which a hit has nothing to do.
 func quietCount(spec policy.Spec) slot.State {
-	switch spec.Hits {
-	case policy.HitNone:
-		return 0
-	case policy.HitCount:
-		return slot.State(spec.MaxCount)
-	default:
+	if spec.Hits > policy.HitCount {
 		return policy.CountMask + 1
 	}
+	return slot.State(spec.MaxCount)
 }
 
 // record queues a hit for the policy.

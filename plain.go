@@ -8,22 +8,43 @@ import (
 
 // setPlain is Set for the two cases that a full cache with no optional feature
 // meets: an overwrite, and one entry in exchange for another. It does what put
-// would, without describing the write first. If it returns false it has changed
-// nothing, and put decides.
-func (c *Cache[K, V]) setPlain(key K, value V, hash uint64) bool {
+// would, without describing the write first, and leaves the rest to put.
+func (c *Cache[K, V]) setPlain(key K, value V) error {
+	var hash uint64
+	if c.hasher.IsWord() {
+		hash = c.hasher.Word(key)
+	} else {
+		hash = c.hasher.Hash(key)
+	}
 	v := c.viewOf(hash)
-	v.slots.Prefetch(&v.index, hash)
-	h, state, n, _ := v.slots.Find(&v.index, hash, key)
+	bucket := v.index.Bucket(hash, 0)
+	matches, more := bucket.Match(hash)
+	var h *slot.Header
+	var n uint32
+	if matches != 0 {
+		if n = bucket.Slot(matches); v.slots.Has(n) {
+			h = v.slots.At(n)
+			h.Prefetch()
+			if state := v.slots.Overwrite(h, key, value, c.spec.MaxCount, &v.shard.guards); state != 0 {
+				if c.tellsOfOverwrites {
+					c.overwritten(ref[K, V]{v, h, state, n})
+				}
+				return nil
+			}
+		}
+	}
+	if h = nil; matches != 0 || more {
+		h, _, n, _ = v.slots.Find(&v.index, hash, key)
+	}
 	if h == nil {
-		return v.shard.exchange(v, key, value, hash)
+		if v.shard.exchange(v, key, value, hash) {
+			return nil
+		}
+	} else if state := v.slots.Overwrite(h, key, value, c.spec.MaxCount, &v.shard.guards); state != 0 {
+		c.overwritten(ref[K, V]{v, h, state, n})
+		return nil
 	}
-	r := ref[K, V]{v, h, state, n}
-	if !c.lockForOverwrite(r, 0) {
-		return false
-	}
-	v.slots.SetValue(h, value)
-	c.endOverwrite(r)
-	return true
+	return c.set(key, value, hash, EntryOptions{})
 }
 
 // exchange evicts an entry and puts a new one in its slot. It takes the lock.
@@ -41,8 +62,10 @@ func (s *shard[K, V]) exchange(seen *view[K, V], key K, value V, hash uint64) bo
 	}
 	s.catchUp()
 	v := s.view
-	if h, _, _, _ := v.slots.Find(&v.index, hash, key); h != nil {
-		return false
+	if matches, more := v.index.Bucket(hash, 0).Match(hash); matches != 0 || more {
+		if h, _, _, _ := v.slots.Find(&v.index, hash, key); h != nil {
+			return false
+		}
 	}
 
 	s.prepare(hash)
@@ -71,34 +94,4 @@ func (s *shard[K, V]) exchange(seen *view[K, V], key K, value V, hash uint64) bo
 func (s *shard[K, V]) prefetch(v *view[K, V], hash uint64) {
 	state := s.policyAt.Load()
 	prefetch.Lines(v.index.Bucket(hash, 0).Word(), s.at, state, state+cacheLine)
-}
-
-// lockForOverwrite locks an entry's slot if its flags are the given ones and no
-// refresh or Compute has to be told of a write.
-func (c *Cache[K, V]) lockForOverwrite(r ref[K, V], flags slot.State) bool {
-	if r.state&(slot.FlagMask&^slot.Modified) != slot.Live|flags {
-		return false
-	}
-	// A refresh or Compute raises guards and then reads the slot; this call locks
-	// the slot and then reads guards. At least one of them sees the other.
-	guards := &r.view.shard.guards
-	if guards.Load() != 0 || !r.header.TryLockAndMark(r.state, c.countOfHit(r.state)) {
-		return false
-	}
-	if guards.Load() != 0 {
-		r.header.Release()
-		return false
-	}
-	return true
-}
-
-// endOverwrite unlocks the slot, and does the part of a hit that locking did not.
-func (c *Cache[K, V]) endOverwrite(r ref[K, V]) {
-	r.state = r.header.Unlock(r.state, r.state|slot.Modified)
-	if c.config.Stats {
-		r.view.shard.stats.overwrites.Inc()
-	}
-	if c.spec.Hits > policy.HitCount {
-		c.hit(r)
-	}
 }

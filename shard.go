@@ -7,6 +7,7 @@ import (
 
 	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/prefetch"
+	"github.com/winnowcache/winnow/internal/release"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/internal/wheel"
 	"github.com/winnowcache/winnow/policy"
@@ -126,7 +127,11 @@ func (s *shard[K, V]) hashOf(v *view[K, V], n uint32) uint64 {
 	if s.cache.config.Hash != nil {
 		return *v.hashes.At(n)
 	}
-	return s.cache.hasher.Hash(v.slots.Key(v.slots.At(n)))
+	key := v.slots.Key(v.slots.At(n))
+	if s.cache.hasher.IsWord() {
+		return s.cache.hasher.Word(key)
+	}
+	return s.cache.hasher.Hash(key)
 }
 
 // insert adds an entry, for which the caller has found room.
@@ -165,13 +170,13 @@ func (s *shard[K, V]) insert(w *write[K, V]) {
 func (s *shard[K, V]) setColumns(n uint32, w *write[K, V]) {
 	v, config := s.view, &s.cache.config
 	if w.flags&slot.Timed != 0 && w.mode&keepTTL == 0 {
-		v.deadlines.Make(n).Store(w.deadline)
+		release.Int64(v.deadlines.Make(n), w.deadline)
 	}
 	if w.mode&keepValue != 0 {
 		return
 	}
 	if config.Weigher != nil {
-		v.weights.Make(n).Store(w.weight)
+		release.Int64(v.weights.Make(n), w.weight)
 	}
 	if w.flags&slot.Costed != 0 && w.mode&keepOptions == 0 {
 		*v.costs.Make(n) = w.cost
@@ -188,7 +193,7 @@ func (s *shard[K, V]) setColumns(n uint32, w *write[K, V]) {
 		if w.past != nil {
 			due = min(due, refreshTime(w.past.refresh)&^failureMask)
 		}
-		v.refreshes.Make(n).Store(int64(due))
+		release.Int64(v.refreshes.Make(n), int64(due))
 	}
 }
 

@@ -132,57 +132,6 @@ func (c *Cache[K, V]) resume(w *write[K, V]) {
 	}
 }
 
-// overwrite replaces a value under its slot's lock alone, if nothing that the
-// shard's lock guards has to change. It reports whether it did.
-func (c *Cache[K, V]) overwrite(w *write[K, V]) bool {
-	if w.refusal != nil || w.flags&^slot.Timed != 0 {
-		return false
-	}
-	v := c.viewOf(w.hash)
-	v.slots.Prefetch(&v.index, w.hash)
-	r, _ := v.find(w.key, w.hash)
-	if r.header == nil {
-		v.shard.prefetch(v, w.hash)
-		return false
-	}
-	// Locking succeeds only if the entry is still as onlyPostpones saw it.
-	if r.state&slot.Timed != w.flags || w.flags != 0 && c.updates || !c.onlyPostpones(r, w) ||
-		!c.lockForOverwrite(r, w.flags) {
-		return false
-	}
-	if w.flags != 0 {
-		v.deadlines.At(r.n).Store(w.deadline)
-	}
-	if c.config.IdleTTL != 0 {
-		raise(v.lastUses.At(r.n), w.now)
-	}
-	if c.config.RefreshAfter != 0 {
-		v.refreshes.At(r.n).Store(int64(c.firstRefresh(w.now)))
-	}
-	c.replaceValue(r, w)
-	c.endOverwrite(r)
-	return true
-}
-
-// onlyPostpones reports whether w keeps the entry's weight, and replaces
-// a live deadline with one no earlier, which the timer wheel need not know.
-func (c *Cache[K, V]) onlyPostpones(r ref[K, V], w *write[K, V]) bool {
-	if c.config.Weigher != nil && r.view.weights.At(r.n).Load() != w.weight {
-		return false
-	}
-	return w.flags == 0 ||
-		w.now < c.deadline(r.view.generation, r.n) && w.deadline >= r.view.deadlines.At(r.n).Load()
-}
-
-// replaceValue writes w's value into a locked slot.
-func (c *Cache[K, V]) replaceValue(r ref[K, V], w *write[K, V]) {
-	w.old, w.found = r.view.slots.Value(r.header), true
-	if c.config.OnRemove != nil {
-		w.removed.add(r.view.removal(r.header, r.state, Replaced))
-	}
-	r.view.slots.SetValue(r.header, w.value)
-}
-
 // store makes one attempt at a write. With errNeedRoom, need is the credit to
 // come back with. It takes the lock.
 func (s *shard[K, V]) store(w *write[K, V]) (need int64, err error) {
@@ -325,7 +274,7 @@ func (s *shard[K, V]) update(r ref[K, V], w *write[K, V]) {
 	if r.state&slot.Timed != 0 {
 		s.timers.Remove(r.n)
 	}
-	r.state = r.header.Unlock(r.state, flags)
+	r.state = r.header.Unlock(flags)
 	if flags&slot.Timed != 0 {
 		s.schedule(r.n)
 	}

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"unsafe"
 
+	"github.com/winnowcache/winnow/internal/release"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
@@ -19,12 +20,12 @@ const (
 // Slots is a list of slabs of slots. A slot is a header, a key and a value, and
 // never moves. A Slots value is immutable, so readers share it without a lock.
 //
-// Every word of a slot is read and written atomically. A copy of a key or value
+// Every word of a slot is loaded and stored atomically. A copy of a key or value
 // may be torn, and must not be used until its header is found unchanged.
 type Slots[K comparable, V any] struct {
-	slabs            []unsafe.Pointer
-	keyMask, valMask pointerMask
-	slabType         reflect.Type
+	slabs              []unsafe.Pointer
+	keyMask, valMask   pointerMask
+	slotType, slabType reflect.Type
 }
 
 // NewSlots returns a list with no slabs.
@@ -43,9 +44,10 @@ func NewSlots[K comparable, V any]() Slots[K, V] {
 		}
 		fields = append(fields, reflect.StructField{Name: "W" + strconv.Itoa(i), Type: word})
 	}
+	s.slotType = reflect.StructOf(fields)
 	s.slabType = reflect.StructOf([]reflect.StructField{
 		{Name: "Lead", Type: reflect.TypeFor[[slabLead]byte]()},
-		{Name: "Slots", Type: reflect.ArrayOf(slot.PerSlab, reflect.StructOf(fields))},
+		{Name: "Slots", Type: reflect.ArrayOf(slot.PerSlab, s.slotType)},
 	})
 	return s
 }
@@ -55,11 +57,20 @@ func (*Slots[K, V]) stride() uintptr {
 	return (headerSize + width(unsafe.Sizeof(padded[K]{})) + width(unsafe.Sizeof(padded[V]{})) + 7) &^ 7
 }
 
-// Grown returns s with one more slab. Only the newest of a line of lists may be
+// Grown returns s with more slabs. Only the newest of a line of lists may be
 // grown, since they share a backing array.
 func (s *Slots[K, V]) Grown() Slots[K, V] {
 	next := *s
-	next.slabs = append(next.slabs, unsafe.Add(reflect.New(s.slabType).UnsafePointer(), slabLead))
+	n := slot.Batch(len(s.slabs))
+	if n == 1 {
+		next.slabs = append(next.slabs, unsafe.Add(reflect.New(s.slabType).UnsafePointer(), slabLead))
+		return next
+	}
+	// An object this large has no allocator's header, and starts on a page.
+	batch := reflect.New(reflect.ArrayOf(n<<slot.Shift, s.slotType)).UnsafePointer()
+	for i := range uintptr(n) {
+		next.slabs = append(next.slabs, unsafe.Add(batch, i<<slot.Shift*s.stride()))
+	}
 	return next
 }
 
@@ -91,12 +102,20 @@ func (s *Slots[K, V]) Value(h *slot.Header) V {
 
 // SetKey writes the key of a free slot.
 func (s *Slots[K, V]) SetKey(h *slot.Header, key K) {
-	store(unsafe.Add(unsafe.Pointer(h), headerSize), s.keyMask, key)
+	if at := unsafe.Add(unsafe.Pointer(h), headerSize); unsafe.Sizeof(key) == wordSize && s.keyMask == 0 {
+		release.Uintptr((*uintptr)(at), *(*uintptr)(unsafe.Pointer(&padded[K]{v: key})))
+	} else {
+		store(at, s.keyMask, key)
+	}
 }
 
 // SetValue writes the value of a free or locked slot.
 func (s *Slots[K, V]) SetValue(h *slot.Header, value V) {
-	store(s.valueAt(h), s.valMask, value)
+	if at := s.valueAt(h); unsafe.Sizeof(value) == wordSize && s.valMask == 0 {
+		release.Uintptr((*uintptr)(at), *(*uintptr)(unsafe.Pointer(&padded[V]{v: value})))
+	} else {
+		store(at, s.valMask, value)
+	}
 }
 
 // Wipe drops the pointers of a free slot, so that their targets can be collected.

@@ -153,7 +153,7 @@ func TestCopyIsWholeBesideAWriter(t *testing.T) {
 			slots.SetValue(h, [16]uint64{0: i})
 			runtime.Gosched() // with the write half done
 			slots.SetValue(h, [16]uint64{0: i, 15: i})
-			h.Unlock(state, state)
+			h.Unlock(state)
 		}
 	})
 	for range 20_000 {

@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"sync/atomic"
 	"unsafe"
+
+	"github.com/winnowcache/winnow/internal/release"
 )
 
 const (
@@ -78,8 +80,8 @@ func load[T any](src unsafe.Pointer, mask pointerMask) T {
 	return out.v
 }
 
-// store copies v into a slot that the caller owns. An atomic store costs many
-// loads, so words that already match are left alone.
+// store copies v into a slot that the caller owns. Storing a pointer costs many
+// loads, so one that already matches is left alone.
 func store[T any](dst unsafe.Pointer, mask pointerMask, v T) {
 	in := padded[T]{v: v}
 	if unsafe.Sizeof(in) > maxInline {
@@ -90,12 +92,10 @@ func store[T any](dst unsafe.Pointer, mask pointerMask, v T) {
 	}
 	for at := uintptr(0); at < unsafe.Sizeof(in); at += wordSize {
 		from, to := unsafe.Add(unsafe.Pointer(&in), at), unsafe.Add(dst, at)
-		if mask&1 != 0 {
-			if p := *(*unsafe.Pointer)(from); p != atomic.LoadPointer((*unsafe.Pointer)(to)) {
-				atomic.StorePointer((*unsafe.Pointer)(to), p)
-			}
-		} else if w := *(*uintptr)(from); w != atomic.LoadUintptr((*uintptr)(to)) {
-			atomic.StoreUintptr((*uintptr)(to), w)
+		if mask&1 == 0 {
+			release.Uintptr((*uintptr)(to), *(*uintptr)(from))
+		} else if p := *(*unsafe.Pointer)(from); p != atomic.LoadPointer((*unsafe.Pointer)(to)) {
+			atomic.StorePointer((*unsafe.Pointer)(to), p)
 		}
 		mask >>= 1
 	}

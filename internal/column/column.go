@@ -45,7 +45,10 @@ func (c *Column[T]) grow(n int) {
 		chunks = *p
 	}
 	for len(chunks) < n {
-		chunks = append(chunks, new([1 << slot.Shift]T))
+		batch := make([][1 << slot.Shift]T, slot.Batch(len(chunks)))
+		for i := range batch {
+			chunks = append(chunks, &batch[i])
+		}
 	}
 	c.chunks.Store(&chunks)
 }

@@ -1,8 +1,6 @@
 package ghost
 
 import (
-	"sync/atomic"
-
 	"github.com/winnowcache/winnow/internal/prefetch"
 )
 
@@ -18,7 +16,7 @@ import (
 // Risks accepted: three later keys in its word push a key out, however empty the
 // other words are, and about one unknown key in 1,400 is taken for a known one.
 type Prints struct {
-	words []atomic.Uint64 // atomic only because prefetch asks for it
+	words []uint64
 }
 
 // NoteBits is the width of a note in a Prints.
@@ -37,7 +35,7 @@ const (
 // Reset forgets every key and makes room for about n. It allocates only to grow.
 func (p *Prints) Reset(n int) {
 	if words := n/perWord + 1; words > cap(p.words) {
-		p.words = make([]atomic.Uint64, words)
+		p.words = make([]uint64, words)
 	} else {
 		p.words = p.words[:words]
 		clear(p.words)
@@ -51,11 +49,11 @@ func (p *Prints) Room() int { return perWord * len(p.words) }
 func (p *Prints) Bytes() int { return 8 * cap(p.words) }
 
 // Prefetch starts to fetch the word of a key.
-func (p *Prints) Prefetch(hash uint64) { prefetch.Word(p.word(hash)) }
+func (p *Prints) Prefetch(hash uint64) { prefetch.Plain(p.word(hash)) }
 
 // Get returns the note of a key that is remembered.
 func (p *Prints) Get(hash uint64) (note uint32, ok bool) {
-	word := p.word(hash).Load()
+	word := *p.word(hash)
 	at, ok := find(word, fingerprint(hash))
 	return uint32(word>>at) & noteMask, ok
 }
@@ -63,17 +61,17 @@ func (p *Prints) Get(hash uint64) (note uint32, ok bool) {
 // Put makes a key the newest of its word, with the low NoteBits of note.
 func (p *Prints) Put(hash uint64, note uint32) {
 	word, tag := p.word(hash), fingerprint(hash)
-	word.Store(without(word.Load(), tag)<<recordBits&wordMask | tag<<NoteBits | uint64(note&noteMask))
+	*word = without(*word, tag)<<recordBits&wordMask | tag<<NoteBits | uint64(note&noteMask)
 }
 
 // Forget drops a key, if it is remembered.
 func (p *Prints) Forget(hash uint64) {
 	word := p.word(hash)
-	word.Store(without(word.Load(), fingerprint(hash)))
+	*word = without(*word, fingerprint(hash))
 }
 
 // word and fingerprint leave out the hash's top 16 bits, which choose the shard.
-func (p *Prints) word(hash uint64) *atomic.Uint64 {
+func (p *Prints) word(hash uint64) *uint64 {
 	return &p.words[uint64(uint32(hash))*uint64(len(p.words))>>32]
 }
 

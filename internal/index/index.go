@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow/internal/prefetch"
+	"github.com/winnowcache/winnow/internal/release"
 )
 
 const (
@@ -19,8 +20,7 @@ const (
 	laneOnes  = 0x0101_0101_0101
 	laneHighs = 0x8080_8080_8080
 
-	overflowShift = 8 * lanes
-	overflowMax   = 1<<(64-overflowShift) - 1
+	overflowMax = 15
 
 	bucketBytes = 32
 )
@@ -28,8 +28,10 @@ const (
 // Bucket is half a cache line. Its meta word is:
 //
 //	bits  0-47  six one-byte tags; 0 is an empty lane
-//	bits 48-63  how many entries passed this bucket for a later one; it sticks
-//	            at its maximum
+//	bits 48-63  four counts of the entries that passed this bucket for a later
+//	            one, by two bits of their hash; a count sticks at its maximum
+//
+// With one count, a quarter of all misses would go on to a second bucket.
 type Bucket struct {
 	meta  atomic.Uint64
 	slots [lanes]atomic.Uint32
@@ -69,6 +71,8 @@ func (b *Bucket) Word() *atomic.Uint64 { return &b.meta }
 
 func tag(hash uint64) uint64 { return max(hash&0xff, 1) }
 
+func overflowShift(hash uint64) uint64 { return 8*lanes | hash&0b1100 }
+
 // Matches is a set of lanes: the top bit of each one's byte.
 type Matches uint64
 
@@ -84,7 +88,7 @@ func zeroLanes(w uint64) Matches { return Matches((w - laneOnes) &^ w & laneHigh
 // Match returns the lanes that may hold the hash, and whether its path goes on.
 func (b *Bucket) Match(hash uint64) (m Matches, more bool) {
 	meta := b.meta.Load()
-	return zeroLanes(meta ^ tag(hash)*laneOnes), meta>>overflowShift != 0
+	return zeroLanes(meta ^ tag(hash)*laneOnes), meta>>overflowShift(hash)&overflowMax != 0
 }
 
 // Slot returns the slot number in the first lane of m.
@@ -97,12 +101,12 @@ func (x Index) Insert(hash uint64, slot uint32) {
 		meta := b.meta.Load()
 		if free := zeroLanes(meta); free != 0 {
 			lane := free.first()
-			b.slots[lane].Store(slot)
-			b.meta.Store(meta | tag(hash)<<(8*lane))
+			release.Uint32(&b.slots[lane], slot)
+			release.Uint64(&b.meta, meta|tag(hash)<<(8*lane))
 			return
 		}
-		if meta>>overflowShift != overflowMax {
-			b.meta.Store(meta + 1<<overflowShift)
+		if meta>>overflowShift(hash)&overflowMax != overflowMax {
+			release.Uint64(&b.meta, meta+1<<overflowShift(hash))
 		}
 	}
 }
@@ -114,12 +118,12 @@ func (x Index) Remove(hash uint64, slot uint32) {
 		meta := b.meta.Load()
 		for m := zeroLanes(meta ^ tag(hash)*laneOnes); m != 0; m = m.Rest() {
 			if shift := 8 * m.first(); b.Slot(m) == slot && meta>>shift&0xff != 0 {
-				b.meta.Store(meta &^ (0xff << shift))
+				release.Uint64(&b.meta, meta&^(0xff<<shift))
 				return
 			}
 		}
-		if meta>>overflowShift != overflowMax {
-			b.meta.Store(meta - 1<<overflowShift)
+		if meta>>overflowShift(hash)&overflowMax != overflowMax {
+			release.Uint64(&b.meta, meta-1<<overflowShift(hash))
 		}
 	}
 	panic("index: removing an absent entry")

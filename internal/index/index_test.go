@@ -70,12 +70,12 @@ func TestEveryEntryIsOfferedAndRemovalLeavesNoTrace(t *testing.T) {
 
 func TestASaturatedOverflowCountSticks(t *testing.T) {
 	x := New(2 * lanes)
-	x[0].meta.Store((overflowMax - 1) << overflowShift)
+	x[0].meta.Store((overflowMax - 1) << overflowShift(7))
 	for n := range uint32(lanes + 2) {
 		x.Insert(7, n)
 	}
 	x.Remove(7, lanes)
-	assert.EqualValues(t, overflowMax, x[0].meta.Load()>>overflowShift)
+	assert.EqualValues(t, overflowMax, x[0].meta.Load()>>overflowShift(7))
 	assert.Contains(t, offered(x, 7), uint32(lanes+1))
 }
 

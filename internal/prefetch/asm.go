@@ -13,3 +13,8 @@ func Word(p *atomic.Uint64)
 //
 //go:noescape
 func Lines(p *atomic.Uint64, a, b, c uintptr)
+
+// Plain is Word for one that is not atomic.
+//
+//go:noescape
+func Plain(p *uint64)

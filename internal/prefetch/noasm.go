@@ -9,3 +9,6 @@ func Word(*atomic.Uint64) {}
 
 // Lines does nothing on this platform.
 func Lines(_ *atomic.Uint64, _, _, _ uintptr) {}
+
+// Plain does nothing on this platform.
+func Plain(*uint64) {}

@@ -1,7 +1,11 @@
 // Package readbuf queues hits for a policy that must be told of each one.
 package readbuf
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/winnowcache/winnow/internal/release"
+)
 
 // size makes a Buffer four cache lines: enough to spread the cost of a lock
 // thinly, and little enough to drain within one call's latency.
@@ -34,7 +38,7 @@ func (b *Buffer) Add(s uint32) Result {
 	if !b.len.CompareAndSwap(n, n+1) {
 		return Contended
 	}
-	b.cells[n].Store(s)
+	release.Uint32(&b.cells[n], s)
 	return Added
 }
 

@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow/internal/prefetch"
+	"github.com/winnowcache/winnow/internal/release"
 )
 
 // State is the value of a Header:
@@ -39,6 +40,10 @@ func (s State) Readable() bool { return s&(Locked|Live) == Live }
 // Moved reports whether the entry now lives in a newer set of slabs.
 func (s State) Moved() bool { return s&(Locked|Live) == Locked }
 
+// Has reports whether the slot is readable and, Modified aside, has exactly the
+// given flags.
+func (s State) Has(flags State) bool { return s&(FlagMask&^Modified) == Live|flags }
+
 // Free reports whether the slot neither holds an entry nor has moved one.
 func (s State) Free() bool { return s&(Locked|Live) == 0 }
 
@@ -49,7 +54,8 @@ func (s State) SameWrite(other State) bool { return s^other <= MarkMask }
 func (s State) Mark() uint32 { return uint32(s & MarkMask) }
 
 // Header is the first word of a slot: a sequence lock that shares its word with
-// the mark. A mark may change at any time and does not count as a write.
+// the mark. A mark may change whenever the slot is not locked, and that does
+// not count as a write.
 type Header struct{ word atomic.Uint64 }
 
 // Load returns the current state.
@@ -63,21 +69,29 @@ func (h *Header) TryMark(s State, mark uint32) bool {
 	return h.word.CompareAndSwap(uint64(s), uint64(s&^MarkMask|State(mark)))
 }
 
-// SetMark replaces the mark.
+// SetMark replaces the mark, once no one is writing the slot.
 func (h *Header) SetMark(mark uint32) {
-	for s := h.Load(); s.Mark() != mark && !h.TryMark(s, mark); {
-		s = h.Load()
+	for try := 0; ; try++ {
+		if s := h.Load(); s.Mark() == mark || s&Locked == 0 && h.TryMark(s, mark) {
+			return
+		}
+		Wait(try)
 	}
 }
+
+// set stores the header of a slot that the caller has locked, or that is free.
+func (h *Header) set(s State) { release.Uint64(&h.word, uint64(s)) }
 
 // TryLock locks the slot if its header is still exactly s, a readable state.
 func (h *Header) TryLock(s State) bool {
 	return h.word.CompareAndSwap(uint64(s), uint64(s|Locked))
 }
 
-// TryLockAndMark is TryLock that also adds to the mark.
-func (h *Header) TryLockAndMark(s State, add uint32) bool {
-	return h.word.CompareAndSwap(uint64(s), uint64(s|Locked)+uint64(add))
+// TryLockAndCount is TryLock that also adds one to the mark, if its low byte is
+// below maxCount.
+func (h *Header) TryLockAndCount(s State, maxCount uint8) bool {
+	below := (uint64(uint8(s)) - uint64(maxCount)) >> 63 // a branch here is often mispredicted
+	return h.word.CompareAndSwap(uint64(s), uint64(s|Locked)+below)
 }
 
 // Prefetch starts to fetch the header's line for a write.
@@ -95,18 +109,26 @@ func (h *Header) Lock() State {
 	}
 }
 
-// Unlock ends a write that locked the slot in state s, and sets its flags. It
-// returns the new state.
-func (h *Header) Unlock(s, flags State) State {
-	return State(h.word.Add(uint64(version + flags&FlagMask - s&FlagMask - Locked)))
+// Unlock ends a write and sets the flags. It returns the new state.
+func (h *Header) Unlock(flags State) State {
+	s := h.Load()&^FlagMask + version | flags&FlagMask
+	h.set(s)
+	return s
+}
+
+// StoreAndUnlock overwrites one word of the slot and ends the write.
+func (h *Header) StoreAndUnlock(p *uintptr, word uintptr) State {
+	s := State(h.word.Load()) + (version - Locked) | Modified
+	release.Both(p, word, &h.word, uint64(s))
+	return s
 }
 
 // Release unlocks a slot that was not written, so readers keep their copies.
-func (h *Header) Release() { h.word.And(^uint64(Locked)) }
+func (h *Header) Release() { h.set(h.Load() &^ Locked) }
 
 // Publish makes a free slot live, with no mark.
 func (h *Header) Publish(flags State) {
-	h.word.Store(uint64(h.Load().next() | flags | Live))
+	h.set(h.Load().next() | flags | Live)
 }
 
 // Kill frees a live slot once no one is writing it, and returns its last state.
@@ -117,7 +139,7 @@ func (h *Header) Retire() State { return h.end(Locked) }
 
 // KillLocked frees a slot that the caller has locked. Its mark and other flags
 // stay, for the policy to read as it lets go of the entry.
-func (h *Header) KillLocked() { h.word.Add(uint64(version - Live - Locked)) }
+func (h *Header) KillLocked() { h.set(h.Load()&^(Live|Locked) + version) }
 
 func (h *Header) end(flags State) State {
 	for try := 0; ; try++ {

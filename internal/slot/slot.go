@@ -17,3 +17,14 @@ const (
 
 // Nth returns the number of the slot that is allocated nth, from 0.
 func Nth(n int) uint32 { return uint32(n/PerSlab<<Shift | n%PerSlab) }
+
+// Batch returns how many slabs to allocate as one object, given how many there
+// are. A collection takes time for each object, even one with no pointers, so a
+// large shard grows by an eighth, but not by so much that zeroing it is a pause.
+func Batch(have int) int {
+	const singles, most = 32, 64
+	if have < singles {
+		return 1
+	}
+	return min(have/8, most)
+}

@@ -23,7 +23,7 @@ func live(flags State) (*Header, State) {
 func TestEveryWriteSpoilsAReadersCopy(t *testing.T) {
 	for name, write := range map[string]func(*Header){
 		"a write in progress": func(h *Header) { h.Lock() },
-		"a finished write":    func(h *Header) { s := h.Lock(); h.Unlock(s, s) },
+		"a finished write":    func(h *Header) { s := h.Lock(); h.Unlock(s) },
 		"reuse":               func(h *Header) { h.Kill(); h.Publish(Timed) },
 		"reuse under a lock":  func(h *Header) { h.Lock(); h.KillLocked(); h.Publish(Timed) },
 		"a move":              func(h *Header) { h.Retire() },
@@ -49,7 +49,7 @@ func TestUnlockSetsTheFlagsAndKeepsAMarkMadeMeanwhile(t *testing.T) {
 	h, _ := live(Pinned | Costed)
 	s := h.Lock()
 	h.SetMark(5)
-	assert.Equal(t, Live|Timed|5, h.Unlock(s, Live|Timed)&(FlagMask|MarkMask))
+	assert.Equal(t, Live|Timed|5, h.Unlock(Live|Timed)&(FlagMask|MarkMask))
 }
 
 func TestASlotWithNoEntryIsNotLocked(t *testing.T) {
@@ -65,7 +65,7 @@ func TestTheVersionWrapsWithoutTouchingTheFlags(t *testing.T) {
 	var h Header
 	h.word.Store(uint64(^(version - 1) | Live | Timed | 9))
 	s := h.Lock()
-	assert.Equal(t, Live|Timed|9, h.Unlock(s, s))
+	assert.Equal(t, Live|Timed|9, h.Unlock(s))
 }
 
 func TestTheLockExcludesOtherWriters(t *testing.T) {
@@ -81,7 +81,7 @@ func TestTheLockExcludesOtherWriters(t *testing.T) {
 				seen := total
 				runtime.Gosched()
 				total = seen + 1
-				h.Unlock(s, s)
+				h.Unlock(s)
 			}
 		})
 	}
