@@ -29,6 +29,9 @@ func referenceMisses(t *testing.T, name string, cells []tracetest.Cell) []int {
 }
 
 func TestPoliciesMatchTheReference(t *testing.T) {
+	if tracetest.Race {
+		t.Skip("each replay runs on one goroutine")
+	}
 	cells := tracetest.Cells(t)
 	for _, exact := range []struct{ name, column string }{
 		{"fifo", "fifo"}, {"lru", "lru"}, {"clock", "clock"}, {"second-chance", "clock"},

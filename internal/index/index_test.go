@@ -63,7 +63,15 @@ func TestEveryEntryIsOfferedAndRemovalLeavesNoTrace(t *testing.T) {
 			x.Remove(hash, n)
 		}
 		for i := range x {
-			require.Zero(t, x[i].meta.Load(), "bucket %d", i)
+			meta := x[i].meta.Load()
+			if mask != 1<<64-1 { // Hashes that pile up may saturate a count, which sticks.
+				for shift := 8 * lanes; shift < 64; shift += 4 {
+					if meta>>shift&overflowMax == overflowMax {
+						meta &^= overflowMax << shift
+					}
+				}
+			}
+			require.Zero(t, meta, "bucket %d", i)
 		}
 	}
 }

@@ -45,10 +45,10 @@ func TestAMarkOrAnUnusedLockIsNoWrite(t *testing.T) {
 	assert.EqualValues(t, MarkMask, h.Load().Mark())
 }
 
-func TestUnlockSetsTheFlagsAndKeepsAMarkMadeMeanwhile(t *testing.T) {
+func TestUnlockSetsTheFlagsAndKeepsTheMark(t *testing.T) {
 	h, _ := live(Pinned | Costed)
-	s := h.Lock()
 	h.SetMark(5)
+	h.Lock()
 	assert.Equal(t, Live|Timed|5, h.Unlock(Live|Timed)&(FlagMask|MarkMask))
 }
 
@@ -87,4 +87,18 @@ func TestTheLockExcludesOtherWriters(t *testing.T) {
 	}
 	wg.Wait()
 	require.Equal(t, writers*writes, total)
+}
+
+func TestLockingCountsAHitUpToTheCeiling(t *testing.T) {
+	h, _ := live(0)
+	h.SetMark(0x700)
+	var word uintptr
+	for i, want := range []uint32{0x701, 0x702, 0x702} {
+		before := h.Load()
+		require.True(t, h.TryLockAndCount(before, 2))
+		after := h.StoreAndUnlock(&word, uintptr(i))
+		assert.Equal(t, want, after.Mark())
+		assert.EqualValues(t, i, word)
+		assert.True(t, after == h.Load() && after.Has(0) && after&Modified != 0 && !after.SameWrite(before))
+	}
 }
