@@ -349,7 +349,7 @@ func TestNotFoundIsRememberedOnlyOnRequest(t *testing.T) {
 		assert.Equal(t, outcome{10, nil}, now(c, 1, gives(10, nil)))
 	})
 	for name, forget := range map[string]func(*intCache){
-		"time":     func(*intCache) { time.Sleep(1) },
+		"time":     func(*intCache) { time.Sleep(time.Nanosecond) },
 		"Delete":   func(c *intCache) { c.Delete(1) },
 		"Clear":    func(c *intCache) { c.Clear() },
 		"Set":      func(c *intCache) { c.Set(1, 10) },

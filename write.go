@@ -100,16 +100,18 @@ func (c *Cache[K, V]) apply(w *write[K, V]) error {
 	s := c.viewOf(w.hash).shard
 	for {
 		need, err := s.store(w)
-		switch err { //nolint:errorlint // These are never wrapped.
-		case errNeedRoom:
+		switch {
+		case err == nil:
+			return nil
+		case errors.Is(err, errNeedRoom):
 			c.borrow(w, need)
-		case errClaimed:
+		case errors.Is(err, errClaimed):
 			if w.borrowing {
 				c.stopBorrowing(&w.txn)
 			}
 			s.awaitClaim()
 			c.resume(w)
-		case errUnswept:
+		case errors.Is(err, errUnswept):
 			if !slices.ContainsFunc(c.shards, func(s *shard[K, V]) bool { return s.sweep(&w.txn, sweepBatch) }) {
 				w.mode |= swept
 			}
