@@ -3,6 +3,7 @@ package blocks
 import (
 	"sync/atomic"
 
+	"github.com/winnowcache/winnow/internal/release"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
@@ -25,7 +26,7 @@ type Hazard struct {
 }
 
 // Release ends the announcement.
-func (z *Hazard) Release() { z.ref.Store(0) }
+func (z *Hazard) Release() { release.Uint64(&z.ref, 0) }
 
 func (z *hazards) makeSlots(procs int) {
 	// The slots beyond one a processor are for readers that were descheduled.

@@ -26,5 +26,5 @@ func Batch(have int) int {
 	if have < singles {
 		return 1
 	}
-	return min(have/8, most)
+	return min(have/8, most) &^ 3 // Four slabs fill whole pages.
 }
