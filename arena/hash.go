@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"encoding/binary"
 	"hash/maphash"
 	"math/bits"
 	"math/rand/v2"
@@ -13,6 +14,7 @@ type Hasher[K comparable] struct {
 	integer bool
 	text    bool
 	salt    uint64
+	secrets [4]uint64
 	seed    maphash.Seed
 	custom  func(K) uint64
 }
@@ -21,6 +23,9 @@ type Hasher[K comparable] struct {
 // of its result instead, the same way in every process.
 func NewHasher[K comparable](custom func(K) uint64) Hasher[K] {
 	h := Hasher[K]{custom: custom, salt: rand.Uint64(), seed: maphash.MakeSeed()}
+	for i := range h.secrets {
+		h.secrets[i] = rand.Uint64()
+	}
 	if custom == nil {
 		kind := reflect.TypeFor[K]().Kind()
 		h.integer = reflect.Int <= kind && kind <= reflect.Uintptr
@@ -44,17 +49,36 @@ func (h *Hasher[K]) Hash(key K) uint64 {
 	case size == 4 && h.integer:
 		return mix(uint64(*(*uint32)(unsafe.Pointer(&key))) ^ h.salt)
 	case size == unsafe.Sizeof("") && h.text:
-		return maphash.String(h.seed, *(*string)(unsafe.Pointer(&key)))
+		s := *(*string)(unsafe.Pointer(&key))
+		n := len(s)
+		if n < 8 || n > 32 {
+			return maphash.String(h.seed, s)
+		}
+		// Most keys are this short, and maphash's calls cost more than hashing them.
+		// The four words overlap to cover the string; each meets a secret of its own.
+		b, inner := unsafe.Slice(unsafe.StringData(s), n), min(8, n-8)
+		front := fold(word(b, 0)^h.secrets[0], word(b, inner)^h.secrets[1])
+		back := fold(word(b, n-8-inner)^h.secrets[2], word(b, n-8)^h.secrets[3])
+		return fold(front^h.salt, back^uint64(n)*odd)
 	case h.custom != nil:
 		return mix(h.custom(key))
 	}
 	return maphash.Comparable(h.seed, key)
 }
 
-// mix folds two 128-bit products. One is not enough to scatter keys that are
-// multiples of a power of two.
+func word(b []byte, at int) uint64 { return binary.LittleEndian.Uint64(b[at:]) }
+
+const odd = 0x9e3779b97f4a7c15
+
+// fold combines the halves of a 128-bit product.
+func fold(x, y uint64) uint64 {
+	hi, lo := bits.Mul64(x, y)
+	return hi ^ lo
+}
+
+// mix folds twice. Once is not enough to scatter keys that are multiples of a
+// power of two.
 func mix(x uint64) uint64 {
-	const odd = 0x9e3779b97f4a7c15
 	hi, lo := bits.Mul64(x, odd)
 	hi, lo = bits.Mul64(hi^lo, odd)
 	return hi ^ lo
