@@ -28,14 +28,7 @@ func (c *Cache[K, V]) Resize(limit int64) error {
 	if err != nil {
 		return err
 	}
-	for _, s := range c.shards {
-		for more := true; more; {
-			more = false
-			var tx txn[K, V]
-			p.catch(func() { more = s.shed(&tx) })
-			p.catch(func() { c.finish(&tx) })
-		}
-	}
+	c.inTurns(&p, txn[K, V]{}, func(s *shard[K, V], tx *txn[K, V]) bool { return s.shed(tx) })
 	// Writes meanwhile may have left some weight over.
 	for c.budget.used.Load() > c.Limit() && !c.closed.Load() {
 		c.evictOver(&p)

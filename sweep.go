@@ -1,6 +1,7 @@
 package winnow
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,15 +24,29 @@ func (c *Cache[K, V]) Sweep() {
 	}
 	var p panics
 	now := c.clock.now()
-	for _, s := range c.shards {
-		for more := now >= s.nextDue.Load(); more; {
-			more = false
-			tx := txn[K, V]{now: now, hasNow: true}
-			p.catch(func() { more = s.sweep(&tx, sweepBatch) })
-			p.catch(func() { c.finish(&tx) })
-		}
+	if !slices.ContainsFunc(c.shards, func(s *shard[K, V]) bool { return now >= s.nextDue.Load() }) {
+		return
 	}
+	c.inTurns(&p, txn[K, V]{now: now, hasNow: true}, func(s *shard[K, V], tx *txn[K, V]) bool {
+		return s.sweep(tx, sweepBatch)
+	})
 	p.raise()
+}
+
+// inTurns runs a batch of work on each shard in turn, and reports its removals,
+// until no shard has more. Finishing one shard first would take its lock again
+// at once, and starve the writers that are waiting for it.
+func (c *Cache[K, V]) inTurns(p *panics, start txn[K, V], batch func(*shard[K, V], *txn[K, V]) (more bool)) {
+	var tx txn[K, V]
+	for left := slices.Clone(c.shards); len(left) > 0; {
+		left = slices.DeleteFunc(left, func(s *shard[K, V]) bool {
+			more := false
+			tx = start
+			p.catch(func() { more = batch(s, &tx) })
+			p.catch(func() { c.finish(&tx) })
+			return !more
+		})
+	}
 }
 
 // sweep handles up to the given number of timers, and reports whether there may
