@@ -132,6 +132,12 @@ func (b *batch[K, V]) land(err error) {
 func (c *Cache[K, V]) landOne(tx *txn[K, V], t ticket[K, V]) {
 	s := c.viewOf(t.hash).shard
 	defer s.endFlight(t)
+	if t.reload {
+		// The flight leaves the table before its entry is changed. An overwrite between
+		// the two would be undone.
+		s.guards.Add(1)
+		defer s.guards.Add(-1)
+	}
 	if t.err != nil {
 		s.landError(tx, t)
 		return

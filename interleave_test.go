@@ -2,6 +2,8 @@ package winnow_test
 
 import (
 	"context"
+	"runtime"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -78,4 +80,33 @@ func TestComputeOnAnUncomparableKeyLeavesNoClaim(t *testing.T) {
 		})
 	})
 	assert.True(t, c.Set(1, 1))
+}
+
+// A reload that found nothing has left the table of flights, and is about to
+// remove the entry, when a Set comes. The Set must not slip in under the slot's
+// lock alone, only to be removed.
+func TestAWriteDuringTheLandingOfAReloadIsNotUndone(t *testing.T) {
+	var c *intCache
+	var landing, stored atomic.Bool
+	done := make(chan struct{})
+	c = newCache(t, intConfig{Capacity: 10, TTL: time.Hour, Now: func() time.Time {
+		if landing.CompareAndSwap(true, false) {
+			go func() {
+				defer close(done)
+				stored.Store(c.Set(1, 2))
+			}()
+			for i := 0; i < 10_000 && !stored.Load(); i++ { // It should block.
+				runtime.Gosched()
+			}
+		}
+		return epoch
+	}})
+	c.Set(1, 1)
+	_, err := c.Reload(context.Background(), 1, func(context.Context, int) (int, error) {
+		landing.Store(true)
+		return 0, winnow.ErrNotFound
+	})
+	require.ErrorIs(t, err, winnow.ErrNotFound)
+	<-done
+	requireValue(t, c, 1, 2)
 }

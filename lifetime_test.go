@@ -109,7 +109,9 @@ func TestMemoryIsGivenBack(t *testing.T) {
 		"DeleteFunc": func(c *intCache) { c.DeleteFunc(func(key, _ int) bool { return key%400 != 0 }) },
 		"expiry":     func(c *intCache) { clock.advance(time.Hour); c.Sweep() },
 	} {
-		t.Run(name, func(t *testing.T) {
+		// In a bubble the background sweeper stays asleep, and cannot be caught halfway
+		// through a compaction when the heap is measured.
+		test := func(t *testing.T) {
 			before := liveHeap()
 			c := newCache(t, intConfig{Capacity: entries, Shards: 3, TTL: time.Hour, Now: clock.Now})
 			fill(t, c, 0, entries)
@@ -117,7 +119,8 @@ func TestMemoryIsGivenBack(t *testing.T) {
 			assert.InEpsilon(t, full, c.Stats().Bytes, 0.2, "Stats.Bytes")
 			shrink(c)
 			assert.Less(t, liveHeap()-before, full/10)
-		})
+		}
+		t.Run(name, func(t *testing.T) { synctest.Test(t, test) })
 	}
 }
 
