@@ -160,7 +160,10 @@ func (w *worker) write() {
 		})
 	case 3:
 		delete(w.written, key)
-		if _, err := w.cache.SetTTL(w.names[key], w.ttl()); err != nil {
+		// Taking its TTL away makes an entry unevictable under some policies, and
+		// during a Resize there may be no room for another such entry.
+		ttl := w.ttl()
+		if _, err := w.cache.SetTTL(w.names[key], ttl); err != nil && (w.evictsAll || ttl != 0 || !errors.Is(err, winnow.ErrFull)) {
 			w.failf("SetTTL: %w", err)
 		}
 	default:
