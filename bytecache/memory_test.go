@@ -144,11 +144,15 @@ func TestPagesMakeWayForTheIndex(t *testing.T) {
 	next := pour(t, c, 0, 2*budget, always(10*kiB))
 	over := false
 	for range 200 {
+		before := c.index.Usage().Bytes
 		next = pour(t, c, next, 4*kiB, always(0))
 		// A shard's index doubles at once, and the next audit makes room for that.
 		bytes := c.Stats().Bytes
 		require.LessOrEqual(t, bytes, int64(budget+budget/20))
-		require.False(t, over && bytes > budget, "the excess was not corrected")
+		// Another shard may double in the very next batch, so only an excess beyond
+		// this batch's growth is an old one.
+		grown := c.index.Usage().Bytes - before
+		require.False(t, over && bytes > budget+grown, "the excess was not corrected")
 		over = bytes > budget
 	}
 	require.Greater(t, c.Len(), budget/100)
