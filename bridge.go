@@ -5,8 +5,8 @@ import (
 	"io"
 
 	"github.com/winnowcache/winnow/internal/bridge"
+	"github.com/winnowcache/winnow/internal/format/snapshot"
 	"github.com/winnowcache/winnow/internal/slot"
-	"github.com/winnowcache/winnow/internal/snapshot"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/winnowcache/winnow/internal/exact"
+	"github.com/winnowcache/winnow/internal/format/exact"
 )
 
 // Codec turns values of one type into bytes and back. Its methods may be called

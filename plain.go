@@ -1,7 +1,7 @@
 package winnow
 
 import (
-	"github.com/winnowcache/winnow/internal/prefetch"
+	"github.com/winnowcache/winnow/internal/memory/prefetch"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/policy"
 )

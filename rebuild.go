@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/winnowcache/winnow/internal/index"
-	"github.com/winnowcache/winnow/internal/prefetch"
+	"github.com/winnowcache/winnow/internal/memory/prefetch"
 	"github.com/winnowcache/winnow/internal/readbuf"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/policy"

@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow/arena"
-	"github.com/winnowcache/winnow/internal/prefetch"
-	"github.com/winnowcache/winnow/internal/release"
+	"github.com/winnowcache/winnow/internal/memory/prefetch"
+	"github.com/winnowcache/winnow/internal/memory/release"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/internal/wheel"
 	"github.com/winnowcache/winnow/policy"

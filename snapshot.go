@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/winnowcache/winnow/internal/format/snapshot"
 	"github.com/winnowcache/winnow/internal/slot"
-	"github.com/winnowcache/winnow/internal/snapshot"
 )
 
 // ErrBadSnapshot is wrapped by the error for a snapshot that is damaged, is of an

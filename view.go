@@ -4,8 +4,8 @@ import (
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow/arena"
-	"github.com/winnowcache/winnow/internal/column"
 	"github.com/winnowcache/winnow/internal/index"
+	"github.com/winnowcache/winnow/internal/policies/column"
 	"github.com/winnowcache/winnow/internal/readbuf"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/policy"

@@ -12,8 +12,8 @@ import (
 	"iter"
 	"reflect"
 
-	"github.com/winnowcache/winnow/internal/ghost"
-	"github.com/winnowcache/winnow/internal/ring"
+	"github.com/winnowcache/winnow/internal/policies/ghost"
+	"github.com/winnowcache/winnow/internal/policies/ring"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -1,6 +1,6 @@
 package adaptive
 
-import "github.com/winnowcache/winnow/internal/ghost"
+import "github.com/winnowcache/winnow/internal/policies/ghost"
 
 // clock counts events in ticks, so that a time fits in a few bits. It stands
 // still while nothing misses: only competition for room ages an entry.

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/tracetest"
+	"github.com/winnowcache/winnow/internal/testing/tracetest"
 )
 
 // The cache is as shipped, so its hash is random. That moves the mean by about

@@ -11,7 +11,7 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/adaptive"
-	"github.com/winnowcache/winnow/internal/tracetest"
+	"github.com/winnowcache/winnow/internal/testing/tracetest"
 	"github.com/winnowcache/winnow/lru"
 	"github.com/winnowcache/winnow/policy"
 )

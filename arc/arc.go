@@ -5,8 +5,8 @@ package arc
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/ghost"
-	"github.com/winnowcache/winnow/internal/list"
+	"github.com/winnowcache/winnow/internal/policies/ghost"
+	"github.com/winnowcache/winnow/internal/policies/list"
 	"github.com/winnowcache/winnow/policy"
 )
 

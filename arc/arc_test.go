@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/winnowcache/winnow/arc"
-	vt "github.com/winnowcache/winnow/internal/victimtest"
+	vt "github.com/winnowcache/winnow/internal/testing/victimtest"
 )
 
 func TestARCKeepsTheHotSetThroughAScan(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"unsafe"
 
-	"github.com/winnowcache/winnow/internal/release"
+	"github.com/winnowcache/winnow/internal/memory/release"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 

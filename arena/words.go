@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/winnowcache/winnow/internal/release"
+	"github.com/winnowcache/winnow/internal/memory/release"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/blocks"
+	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
 // budget divides MaxBytes between the engine and the pages.

@@ -13,8 +13,8 @@ import (
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/blocks"
 	"github.com/winnowcache/winnow/internal/bridge"
+	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
 // Cache maps keys to values, both of them bytes. Its methods are safe for

@@ -12,7 +12,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/winnowcache/winnow/internal/tracetest"
+	"github.com/winnowcache/winnow/internal/testing/tracetest"
 )
 
 const (

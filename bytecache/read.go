@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/winnowcache/winnow/arena"
-	"github.com/winnowcache/winnow/internal/blocks"
+	"github.com/winnowcache/winnow/internal/memory/blocks"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 

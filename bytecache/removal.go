@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/blocks"
+	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
 // Removal is a value that has left the cache. Key and Value are valid only until

@@ -6,9 +6,9 @@ import (
 	"runtime"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/blocks"
 	"github.com/winnowcache/winnow/internal/bridge"
-	"github.com/winnowcache/winnow/internal/snapshot"
+	"github.com/winnowcache/winnow/internal/format/snapshot"
+	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
 // Save writes the entries, hottest first, with their deadlines. It runs beside

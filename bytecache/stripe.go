@@ -4,8 +4,8 @@ import (
 	"sync"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/blocks"
 	"github.com/winnowcache/winnow/internal/bridge"
+	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
 // stripe is what a writer works with. It follows the goroutine and not the key, so

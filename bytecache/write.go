@@ -8,8 +8,8 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/arena"
-	"github.com/winnowcache/winnow/internal/blocks"
 	"github.com/winnowcache/winnow/internal/bridge"
+	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
 // Set stores a copy of the key and the value.

@@ -6,8 +6,8 @@ import (
 	"iter"
 
 	"github.com/winnowcache/winnow/internal/option"
-	"github.com/winnowcache/winnow/internal/order"
-	"github.com/winnowcache/winnow/internal/ring"
+	"github.com/winnowcache/winnow/internal/policies/order"
+	"github.com/winnowcache/winnow/internal/policies/ring"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/clock"
-	vt "github.com/winnowcache/winnow/internal/victimtest"
+	vt "github.com/winnowcache/winnow/internal/testing/victimtest"
 	"github.com/winnowcache/winnow/policy"
 )
 

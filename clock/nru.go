@@ -4,8 +4,8 @@ import (
 	"iter"
 	"time"
 
-	"github.com/winnowcache/winnow/internal/bag"
 	"github.com/winnowcache/winnow/internal/option"
+	"github.com/winnowcache/winnow/internal/policies/bag"
 	"github.com/winnowcache/winnow/policy"
 )
 

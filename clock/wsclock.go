@@ -3,10 +3,10 @@ package clock
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/column"
-	"github.com/winnowcache/winnow/internal/list"
 	"github.com/winnowcache/winnow/internal/option"
-	"github.com/winnowcache/winnow/internal/order"
+	"github.com/winnowcache/winnow/internal/policies/column"
+	"github.com/winnowcache/winnow/internal/policies/list"
+	"github.com/winnowcache/winnow/internal/policies/order"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/winnowcache/winnow/fifo"
-	vt "github.com/winnowcache/winnow/internal/victimtest"
+	vt "github.com/winnowcache/winnow/internal/testing/victimtest"
 )
 
 func TestFIFOMatchesItsModel(t *testing.T) {

@@ -4,8 +4,8 @@ import (
 	"iter"
 	"math"
 
-	"github.com/winnowcache/winnow/internal/column"
-	"github.com/winnowcache/winnow/internal/heap"
+	"github.com/winnowcache/winnow/internal/policies/column"
+	"github.com/winnowcache/winnow/internal/policies/heap"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
-	vt "github.com/winnowcache/winnow/internal/victimtest"
+	vt "github.com/winnowcache/winnow/internal/testing/victimtest"
 	"github.com/winnowcache/winnow/lfu"
 	"github.com/winnowcache/winnow/policy"
 )

@@ -4,9 +4,9 @@ import (
 	"iter"
 	"math"
 
-	"github.com/winnowcache/winnow/internal/column"
-	"github.com/winnowcache/winnow/internal/list"
-	"github.com/winnowcache/winnow/internal/sketch"
+	"github.com/winnowcache/winnow/internal/policies/column"
+	"github.com/winnowcache/winnow/internal/policies/list"
+	"github.com/winnowcache/winnow/internal/policies/sketch"
 	"github.com/winnowcache/winnow/policy"
 )
 

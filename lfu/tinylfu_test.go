@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/tracetest"
-	vt "github.com/winnowcache/winnow/internal/victimtest"
+	"github.com/winnowcache/winnow/internal/testing/tracetest"
+	vt "github.com/winnowcache/winnow/internal/testing/victimtest"
 	"github.com/winnowcache/winnow/lfu"
 )
 

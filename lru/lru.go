@@ -4,7 +4,7 @@ package lru
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/list"
+	"github.com/winnowcache/winnow/internal/policies/list"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	vt "github.com/winnowcache/winnow/internal/victimtest"
+	vt "github.com/winnowcache/winnow/internal/testing/victimtest"
 	"github.com/winnowcache/winnow/lru"
 	"github.com/winnowcache/winnow/policy"
 )

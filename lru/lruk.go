@@ -3,12 +3,12 @@ package lru
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/column"
-	"github.com/winnowcache/winnow/internal/ghost"
-	"github.com/winnowcache/winnow/internal/heap"
-	"github.com/winnowcache/winnow/internal/list"
 	"github.com/winnowcache/winnow/internal/option"
-	"github.com/winnowcache/winnow/internal/order"
+	"github.com/winnowcache/winnow/internal/policies/column"
+	"github.com/winnowcache/winnow/internal/policies/ghost"
+	"github.com/winnowcache/winnow/internal/policies/heap"
+	"github.com/winnowcache/winnow/internal/policies/list"
+	"github.com/winnowcache/winnow/internal/policies/order"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -4,10 +4,10 @@ import (
 	"iter"
 	"math/bits"
 
-	"github.com/winnowcache/winnow/internal/column"
-	"github.com/winnowcache/winnow/internal/ghost"
-	"github.com/winnowcache/winnow/internal/list"
 	"github.com/winnowcache/winnow/internal/option"
+	"github.com/winnowcache/winnow/internal/policies/column"
+	"github.com/winnowcache/winnow/internal/policies/ghost"
+	"github.com/winnowcache/winnow/internal/policies/list"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -1,7 +1,7 @@
 package lru
 
 import (
-	"github.com/winnowcache/winnow/internal/list"
+	"github.com/winnowcache/winnow/internal/policies/list"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -3,8 +3,8 @@ package lru
 import (
 	"time"
 
-	"github.com/winnowcache/winnow/internal/list"
 	"github.com/winnowcache/winnow/internal/option"
+	"github.com/winnowcache/winnow/internal/policies/list"
 )
 
 // Option is a setting of a policy in this package. A bad value, or an option

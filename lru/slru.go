@@ -3,8 +3,8 @@ package lru
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/list"
 	"github.com/winnowcache/winnow/internal/option"
+	"github.com/winnowcache/winnow/internal/policies/list"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -3,9 +3,9 @@ package lru
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/ghost"
-	"github.com/winnowcache/winnow/internal/list"
 	"github.com/winnowcache/winnow/internal/option"
+	"github.com/winnowcache/winnow/internal/policies/ghost"
+	"github.com/winnowcache/winnow/internal/policies/list"
 	"github.com/winnowcache/winnow/policy"
 )
 

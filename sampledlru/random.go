@@ -3,8 +3,8 @@ package sampledlru
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/bag"
 	"github.com/winnowcache/winnow/internal/option"
+	"github.com/winnowcache/winnow/internal/policies/bag"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/winnowcache/winnow"
-	vt "github.com/winnowcache/winnow/internal/victimtest"
+	vt "github.com/winnowcache/winnow/internal/testing/victimtest"
 	"github.com/winnowcache/winnow/policy"
 	"github.com/winnowcache/winnow/sampledlru"
 )

@@ -3,7 +3,7 @@ package sampledlru
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/bag"
+	"github.com/winnowcache/winnow/internal/policies/bag"
 	"github.com/winnowcache/winnow/policy"
 )
 

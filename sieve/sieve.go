@@ -4,7 +4,7 @@ package sieve
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/ring"
+	"github.com/winnowcache/winnow/internal/policies/ring"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/winnowcache/winnow/internal/redistest"
+	"github.com/winnowcache/winnow/internal/testing/redistest"
 )
 
 // BenchmarkHangDetection reports the longest that an idle cache kept its copies

@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/winnowcache/winnow/internal/redistest"
+	"github.com/winnowcache/winnow/internal/testing/redistest"
 )
 
 func TestAnyClientsWriteInvalidates(t *testing.T) {

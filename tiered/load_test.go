@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/redistest"
+	"github.com/winnowcache/winnow/internal/testing/redistest"
 )
 
 func TestLoadIsStoredForEveryProcess(t *testing.T) {

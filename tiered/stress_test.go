@@ -12,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/winnowcache/winnow/internal/redistest"
+	"github.com/winnowcache/winnow/internal/testing/redistest"
 )
 
 // traffic is two processes that read rows through their caches, and delete a row's

@@ -13,7 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/redistest"
+	"github.com/winnowcache/winnow/internal/testing/redistest"
 	"github.com/winnowcache/winnow/tiered"
 )
 

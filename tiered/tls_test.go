@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/winnowcache/winnow/internal/redistest"
+	"github.com/winnowcache/winnow/internal/testing/redistest"
 )
 
 // selfSigned writes a key and a certificate for the loopback address to one file.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/winnowcache/winnow/internal/soak"
+	"github.com/winnowcache/winnow/internal/tools/soak"
 )
 
 func main() {

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/winnowcache/winnow/internal/report"
+	"github.com/winnowcache/winnow/internal/tools/report"
 	"github.com/winnowcache/winnow/loadtest"
 )
 

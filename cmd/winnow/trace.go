@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/winnowcache/winnow/internal/report"
+	"github.com/winnowcache/winnow/internal/tools/report"
 	"github.com/winnowcache/winnow/sim"
 )
 

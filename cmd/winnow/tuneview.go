@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/winnowcache/winnow/internal/report"
+	"github.com/winnowcache/winnow/internal/tools/report"
 	"github.com/winnowcache/winnow/loadtest"
 	"github.com/winnowcache/winnow/sim"
 )

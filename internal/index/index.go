@@ -6,8 +6,8 @@ import (
 	"math/bits"
 	"sync/atomic"
 
-	"github.com/winnowcache/winnow/internal/prefetch"
-	"github.com/winnowcache/winnow/internal/release"
+	"github.com/winnowcache/winnow/internal/memory/prefetch"
+	"github.com/winnowcache/winnow/internal/memory/release"
 )
 
 const (

@@ -4,7 +4,7 @@ package readbuf
 import (
 	"sync/atomic"
 
-	"github.com/winnowcache/winnow/internal/release"
+	"github.com/winnowcache/winnow/internal/memory/release"
 )
 
 // size makes a Buffer four cache lines: enough to spread the cost of a lock

@@ -3,8 +3,8 @@ package slot
 import (
 	"sync/atomic"
 
-	"github.com/winnowcache/winnow/internal/prefetch"
-	"github.com/winnowcache/winnow/internal/release"
+	"github.com/winnowcache/winnow/internal/memory/prefetch"
+	"github.com/winnowcache/winnow/internal/memory/release"
 )
 
 // State is the value of a Header:

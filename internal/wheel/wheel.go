@@ -5,8 +5,8 @@ import (
 	"math"
 	"math/bits"
 
-	"github.com/winnowcache/winnow/internal/column"
-	"github.com/winnowcache/winnow/internal/list"
+	"github.com/winnowcache/winnow/internal/policies/column"
+	"github.com/winnowcache/winnow/internal/policies/list"
 )
 
 const (

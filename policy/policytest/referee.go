@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/winnowcache/winnow/internal/column"
+	"github.com/winnowcache/winnow/internal/policies/column"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -3,7 +3,7 @@ package registry_test
 import (
 	"testing"
 
-	"github.com/winnowcache/winnow/internal/tracetest"
+	"github.com/winnowcache/winnow/internal/testing/tracetest"
 	"github.com/winnowcache/winnow/policy/policytest"
 	"github.com/winnowcache/winnow/policy/registry"
 )

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/tracetest"
+	"github.com/winnowcache/winnow/internal/testing/tracetest"
 	"github.com/winnowcache/winnow/policy/registry"
 )
 

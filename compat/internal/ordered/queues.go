@@ -6,8 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/winnowcache/winnow/internal/column"
-	"github.com/winnowcache/winnow/internal/list"
+	"github.com/winnowcache/winnow/internal/policies/column"
+	"github.com/winnowcache/winnow/internal/policies/list"
 	"github.com/winnowcache/winnow/policy"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/winnowcache/winnow/internal/report"
+	"github.com/winnowcache/winnow/internal/tools/report"
 )
 
 // measureCollection times a forced collection with one filled cache alive.

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/winnowcache/winnow/internal/report"
+	"github.com/winnowcache/winnow/internal/tools/report"
 	"github.com/winnowcache/winnow/loadtest"
 )
 

@@ -1,0 +1,497 @@
+package tests
+
+import (
+	"bytes"
+	"context"
+	"flag"
+	"iter"
+	"maps"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/policy"
+)
+
+// model is the whole API over a map. It does not predict which entries a policy
+// evicts: it sees which are gone, and checks that they had to go and were free to.
+// It never touches an expired entry unasked, so that every call meets some.
+type model struct {
+	cache  *intCache
+	config intConfig
+	scope  policy.Scope
+	clock  fakeClock
+	told   journal
+
+	limit    int64
+	serial   int
+	entries  map[int]modelEntry
+	notFound map[int]time.Duration // until when
+	expired  []intRemoval          // not yet reported
+	unswept  int64                 // the most that expired entries can still weigh
+	due      []intRemoval          // to be reported by the present call
+	stats    winnow.Stats
+}
+
+type modelEntry struct {
+	value             int
+	deadline, lastUse time.Duration
+	pinned, modified  bool
+}
+
+const modelWeights = 6 // a value's weight is its remainder by this
+
+func newModel(t *rapid.T, l layout) *model {
+	m := &model{
+		scope: scopeOf(t, l.policy), limit: rapid.Int64Range(1, 8).Draw(t, "limit"),
+		entries: map[int]modelEntry{}, notFound: map[int]time.Duration{},
+	}
+	option := func(name string) bool { return rapid.IntRange(0, 2).Draw(t, name) == 2 }
+	m.config = intConfig{
+		Capacity: int(m.limit), Policy: l.policy, Now: m.clock.Now,
+		Shards: rapid.SampledFrom([]int{1, 2, 3, 17}).Draw(t, "shards"),
+		Hash:   func(key int) uint64 { return uint64(key) }, // so that a failure repeats
+		Stats:  rapid.Bool().Draw(t, "Stats"),
+	}
+	if option("weights") {
+		m.config.Capacity, m.config.MaxWeight = 0, m.limit
+		m.config.Weigher = func(_, value int) int64 { return int64(value % modelWeights) }
+	}
+	if rapid.Bool().Draw(t, "OnRemove") {
+		m.config.OnRemove = m.told.add
+	}
+	if option("TTL") {
+		m.config.TTL = 10
+	}
+	if option("IdleTTL") {
+		m.config.IdleTTL = 7
+	}
+	if option("NotFoundTTL") {
+		m.config.NotFoundTTL = 9
+	}
+	var err error
+	m.cache, err = winnow.New(m.config)
+	require.NoError(t, err)
+	return m
+}
+
+func (m *model) now() time.Duration { return time.Duration(m.clock.elapsed.Load()) }
+
+func (m *model) weigh(value int) int64 {
+	if m.config.Weigher == nil {
+		return 1
+	}
+	return m.config.Weigher(0, value)
+}
+
+func (m *model) end(e modelEntry) time.Duration {
+	if m.config.IdleTTL == 0 {
+		return e.deadline
+	}
+	return min(e.deadline, e.lastUse+m.config.IdleTTL)
+}
+
+func (m *model) outOfScope(e modelEntry) bool {
+	return m.scope == policy.ScopeNone || m.scope == policy.ScopeExpiring && m.end(e) == winnow.Forever
+}
+
+// weights returns the weight of all entries, and of those that cannot be evicted
+// other than the given key's.
+func (m *model) weights(except int) (all, held int64) {
+	for key, e := range m.entries {
+		if all += m.weigh(e.value); key != except && (e.pinned || m.outOfScope(e)) {
+			held += m.weigh(e.value)
+		}
+	}
+	return all, held
+}
+
+func (m *model) remove(key int, cause winnow.Cause) {
+	e, ok := m.entries[key]
+	if !ok {
+		return
+	}
+	delete(m.entries, key)
+	*[]*uint64{&m.stats.Evicted, &m.stats.Expired, &m.stats.Deleted, &m.stats.Replaced, &m.stats.Cleared}[cause]++
+	r := intRemoval{Key: key, Value: e.value, Cause: cause, Modified: e.modified}
+	if cause == winnow.Expired {
+		m.expired, m.unswept = append(m.expired, r), m.unswept+m.weigh(e.value)
+	} else {
+		m.due = append(m.due, r)
+	}
+}
+
+func (m *model) delete(key int) {
+	m.remove(key, winnow.Deleted)
+	delete(m.notFound, key)
+}
+
+func (m *model) deadlineIn(ttl time.Duration) time.Duration {
+	if ttl == 0 || ttl == winnow.Forever {
+		return winnow.Forever
+	}
+	return m.now() + ttl
+}
+
+func (m *model) put(key, value int, o winnow.EntryOptions) (err error) {
+	old, had := m.entries[key]
+	delete(m.notFound, key)
+	switch _, held := m.weights(key); {
+	case o.TTL < 0:
+		err = winnow.ErrBadTTL
+	case m.weigh(value) > m.limit:
+		err = winnow.ErrTooLarge
+	case m.weigh(value) > m.limit-held:
+		err = winnow.ErrFull
+	}
+	if err != nil {
+		if m.stats.Refusals++; had && !m.outOfScope(old) {
+			m.remove(key, winnow.Deleted)
+		}
+		return err
+	}
+	if o.TTL == 0 {
+		o.TTL = m.config.TTL
+	}
+	e := modelEntry{value: value, deadline: m.deadlineIn(o.TTL), lastUse: m.now(), pinned: o.Pin, modified: had}
+	if had && o.KeepTTL {
+		e.deadline = old.deadline
+	}
+	m.remove(key, winnow.Replaced)
+	m.entries[key] = e
+	m.stats.Insertions++
+	return nil
+}
+
+func (m *model) edit(key int, change func(*modelEntry)) bool {
+	e, ok := m.entries[key]
+	if ok {
+		change(&e)
+		m.entries[key] = e
+	}
+	return ok
+}
+
+func (m *model) request(key int) (hit bool) {
+	if hit = m.edit(key, func(e *modelEntry) { e.lastUse = m.now() }); hit {
+		m.stats.Hits++
+	} else {
+		m.stats.Misses++
+	}
+	return hit
+}
+
+func (m *model) expect(t *rapid.T, key, value int, ok bool) {
+	t.Helper()
+	e, present := m.entries[key]
+	require.Equal(t, []any{e.value, present}, []any{value, ok}, "key %d", key)
+}
+
+// settle follows every call. It compares the live entries and the reports.
+func (m *model) settle(t *rapid.T) {
+	for key, e := range m.entries {
+		if m.now() >= m.end(e) {
+			m.remove(key, winnow.Expired)
+		}
+	}
+	wanted, _ := m.weights(-1)
+	evicted := int64(0)
+	for key, e := range m.entries {
+		value, ok := m.cache.Peek(key)
+		if !ok {
+			require.False(t, e.pinned || m.outOfScope(e), "key %d may not be evicted", key)
+			require.Greater(t, wanted+m.unswept, m.limit, "key %d was evicted while there was room", key)
+			m.remove(key, winnow.Evicted)
+			evicted++
+		} else if value != e.value {
+			t.Fatalf("key %d has the value %d, not %d", key, value, e.value)
+		}
+	}
+	if weight, _ := m.weights(-1); weight > m.limit {
+		t.Fatalf("the entries weigh %d, and the limit is %d", weight, m.limit)
+	}
+	if m.config.Weigher == nil && evicted > max(0, wanted+m.unswept-m.limit) {
+		t.Fatalf("%d entries were evicted, which is more than had to be", evicted)
+	}
+	if m.config.OnRemove != nil {
+		told := slices.DeleteFunc(m.told.take(), func(r intRemoval) bool {
+			i := slices.Index(m.expired, r)
+			if i >= 0 {
+				m.expired, m.unswept = slices.Delete(m.expired, i, i+1), m.unswept-m.weigh(r.Value)
+			}
+			return i >= 0
+		})
+		require.ElementsMatch(t, m.due, told)
+	}
+	m.due = nil
+}
+
+// audit compares the totals, which frees every expired entry.
+func (m *model) audit(t *rapid.T) {
+	weight, _ := m.weights(-1)
+	got, want := m.cache.Stats(), winnow.Stats{}
+	if m.config.Stats {
+		want = m.stats
+	}
+	want.Entries, want.Weight = len(m.entries), weight
+	got.Bytes, got.Locks, got.Contended, got.LockWait, got.LockHold = 0, 0, 0, 0, 0
+	require.Equal(t, want, got)
+	require.Equal(t, []int64{int64(len(m.entries)), weight, m.limit},
+		[]int64{int64(m.cache.Len()), m.cache.Weight(), m.cache.Limit()})
+	if m.settle(t); m.config.OnRemove != nil {
+		require.Empty(t, m.expired, "expired and not reported")
+	}
+	m.expired, m.unswept = nil, 0
+}
+
+func (m *model) clear() {
+	for key := range m.entries {
+		m.remove(key, winnow.Cleared)
+	}
+	clear(m.notFound)
+}
+
+var (
+	modelKeys    = rapid.IntRange(0, 9)
+	modelTTLs    = rapid.SampledFrom([]time.Duration{0, 0, 1, 3, 8, 70, winnow.Forever})
+	modelOptions = rapid.Custom(func(t *rapid.T) winnow.EntryOptions {
+		o := winnow.EntryOptions{
+			TTL: modelTTLs.Draw(t, "TTL"), KeepTTL: rapid.Bool().Draw(t, "KeepTTL"),
+			Pin: rapid.IntRange(0, 3).Draw(t, "Pin") == 3, Cost: float64(rapid.IntRange(0, 2).Draw(t, "Cost")),
+		}
+		if rapid.IntRange(0, 19).Draw(t, "bad") == 13 {
+			o.TTL = -1
+		}
+		return o
+	})
+)
+
+// writes are given a key and a value that was never used before.
+func (m *model) writes() map[string]func(t *rapid.T, key, value int) {
+	c := m.cache
+	set := func(t *rapid.T, key, value int) {
+		require.Equal(t, m.put(key, value, noOptions) == nil, c.Set(key, value))
+	}
+	return map[string]func(*rapid.T, int, int){
+		"Set": set, "Set 2": set, "Set 3": set, "Set 4": set,
+		"Put": func(t *rapid.T, key, value int) {
+			o := modelOptions.Draw(t, "options")
+			require.ErrorIs(t, c.Put(key, value, o), m.put(key, value, o))
+		},
+		"Swap": func(t *rapid.T, key, value int) {
+			o := modelOptions.Draw(t, "options")
+			old, replaced, err := c.Swap(key, value, o)
+			if err == nil {
+				m.expect(t, key, old, replaced)
+			}
+			require.ErrorIs(t, err, m.put(key, value, o))
+		},
+		"SetIfAbsent": func(t *rapid.T, key, value int) {
+			o := modelOptions.Draw(t, "options")
+			actual, stored, err := c.SetIfAbsent(key, value, o)
+			var want error
+			_, had := m.entries[key]
+			until := m.notFound[key]
+			if !had {
+				want = m.put(key, value, o)
+			}
+			if want != nil {
+				m.notFound[key] = until
+			}
+			require.ErrorIs(t, err, want)
+			require.Equal(t, []any{m.entries[key].value, !had && want == nil}, []any{actual, stored})
+		},
+		"Compute": func(t *rapid.T, key, value int) {
+			action := winnow.Action(rapid.IntRange(0, 3).Draw(t, "action"))
+			result, present, err := c.Compute(key, func(old int, found bool) (int, winnow.Action) {
+				m.expect(t, key, old, found)
+				return value, action
+			})
+			var want error
+			if action == winnow.Remove {
+				m.delete(key)
+			} else if action != winnow.Keep {
+				want = m.put(key, value, winnow.EntryOptions{KeepTTL: action == winnow.StoreKeepTTL, Pin: m.entries[key].pinned})
+			}
+			require.ErrorIs(t, err, want)
+			m.expect(t, key, result, present)
+		},
+		"GetOrLoad": func(t *rapid.T, key, value int) {
+			load := rapid.SampledFrom([]outcome{{value, nil}, {0, winnow.ErrNotFound}, {0, errBackend}}).Draw(t, "load")
+			want := load
+			switch {
+			case m.request(key):
+				want = outcome{m.entries[key].value, nil}
+			case m.now() < m.notFound[key]:
+				want = outcome{0, winnow.ErrNotFound}
+			default:
+				m.load(key, load)
+			}
+			require.Equal(t, want, now(c, key, gives(load.value, load.err)))
+		},
+		"Reload": func(t *rapid.T, key, value int) {
+			load := rapid.SampledFrom([]outcome{{value, nil}, {0, winnow.ErrNotFound}, {0, errBackend}}).Draw(t, "load")
+			m.load(key, load)
+			value, err := c.Reload(context.Background(), key, gives(load.value, load.err))
+			require.Equal(t, load, outcome{value, err})
+		},
+	}
+}
+
+func (m *model) load(key int, result outcome) {
+	switch m.stats.Loads++; result {
+	case outcome{0, errBackend}:
+		m.stats.LoadErrors++
+	case outcome{0, winnow.ErrNotFound}:
+		m.delete(key)
+		m.notFound[key] = m.now() + m.config.NotFoundTTL
+	default:
+		_ = m.put(key, result.value, winnow.EntryOptions{Pin: m.entries[key].pinned})
+	}
+}
+
+func (m *model) keyedCalls() map[string]func(t *rapid.T, key int) {
+	c := m.cache
+	return map[string]func(*rapid.T, int){
+		"Get": func(t *rapid.T, key int) {
+			value, ok := c.Get(key)
+			m.expect(t, key, value, ok)
+			m.request(key)
+		},
+		"Take": func(t *rapid.T, key int) {
+			value, ok := c.Take(key)
+			m.expect(t, key, value, ok)
+			m.delete(key)
+		},
+		"TTL": func(t *rapid.T, key int) {
+			left, ok := c.TTL(key)
+			e, present := m.entries[key]
+			if require.Equal(t, present, ok); ok && m.end(e) == winnow.Forever {
+				require.Equal(t, winnow.Forever, left)
+			} else if ok {
+				require.Equal(t, m.end(e)-m.now(), left)
+			}
+		},
+		"SetTTL": func(t *rapid.T, key int) {
+			ttl := modelTTLs.Draw(t, "TTL")
+			ok, err := c.SetTTL(key, ttl)
+			require.NoError(t, err)
+			require.Equal(t, m.edit(key, func(e *modelEntry) { e.deadline = m.deadlineIn(ttl) }), ok)
+		},
+		"Pin": func(t *rapid.T, key int) {
+			pin, call := rapid.Bool().Draw(t, "pin"), c.Unpin
+			if pin {
+				call = c.Pin
+			}
+			ok, err := call(key)
+			require.NoError(t, err)
+			require.Equal(t, m.edit(key, func(e *modelEntry) { e.pinned = pin }), ok)
+		},
+	}
+}
+
+func (m *model) wholeCalls() []func(*rapid.T) {
+	c := m.cache
+	return []func(*rapid.T){
+		m.audit,
+		func(t *rapid.T) {
+			for _, all := range []iter.Seq2[int, int]{c.All(), c.Hottest(), c.Coldest()} {
+				var keys []int
+				for key, value := range all {
+					m.expect(t, key, value, true)
+					keys = append(keys, key)
+				}
+				require.ElementsMatch(t, slices.Collect(maps.Keys(m.entries)), keys)
+			}
+		},
+		func(t *rapid.T) {
+			limit := rapid.Int64Range(1, 8).Draw(t, "Resize")
+			if _, held := m.weights(-1); held > limit {
+				require.ErrorIs(t, c.Resize(limit), winnow.ErrFull)
+				return
+			}
+			m.limit = limit
+			require.NoError(t, c.Resize(limit))
+		},
+		func(t *rapid.T) {
+			before := len(m.entries)
+			for key := range m.entries {
+				if key%3 == 0 {
+					m.delete(key)
+				}
+			}
+			require.Equal(t, before-len(m.entries), c.DeleteFunc(func(key, _ int) bool { return key%3 == 0 }))
+		},
+		func(t *rapid.T) {
+			var saved bytes.Buffer
+			require.NoError(t, c.Save(context.Background(), &saved))
+			entries := maps.Clone(m.entries)
+			c.Clear()
+			if m.clear(); !rapid.Bool().Draw(t, "Restore after Clear") {
+				return
+			}
+			require.NoError(t, c.Restore(context.Background(), &saved))
+			for key, e := range entries {
+				if e.modified = false; e.deadline == winnow.Forever {
+					e.deadline = m.deadlineIn(m.config.TTL)
+				}
+				m.entries[key] = e
+				m.stats.Insertions++
+			}
+		},
+	}
+}
+
+func (m *model) actions() map[string]func(*rapid.T) {
+	whole := m.wholeCalls()
+	actions := map[string]func(*rapid.T){
+		"":      m.settle,
+		"wait":  func(t *rapid.T) { m.clock.advance(time.Duration(rapid.IntRange(1, 7).Draw(t, "time"))) },
+		"whole": func(t *rapid.T) { whole[rapid.IntRange(0, len(whole)-1).Draw(t, "call")](t) },
+	}
+	for name, call := range m.keyedCalls() {
+		actions[name] = func(t *rapid.T) { call(t, modelKeys.Draw(t, "key")) }
+	}
+	for name, write := range m.writes() {
+		actions[name] = func(t *rapid.T) {
+			m.serial++
+			write(t, modelKeys.Draw(t, "key"), m.serial*modelWeights+rapid.IntRange(0, modelWeights-1).Draw(t, "weight"))
+		}
+	}
+	return actions
+}
+
+// defaultFlag sets a flag for the length of a test, unless the command line did.
+func defaultFlag(t *testing.T, name, value string) {
+	if f := flag.Lookup(name); f.Value.String() == f.DefValue {
+		require.NoError(t, f.Value.Set(value))
+		t.Cleanup(func() { require.NoError(t, f.Value.Set(f.DefValue)) })
+	}
+}
+
+// For a longer search: go test -run Model -rapid.seed=2 -rapid.checks=100000
+func TestTheCacheAgreesWithItsModel(t *testing.T) {
+	defaultFlag(t, "rapid.seed", "1")
+	defaultFlag(t, "rapid.steps", "120")
+	defaultFlag(t, "rapid.checks", strconv.Itoa(scaled(1000)+1))
+	defaultFlag(t, "rapid.nofailfile", "true")
+	policies := everyPolicy(t, policy.ScopeNone)
+	rapid.Check(t, func(t *rapid.T) {
+		// In a bubble the background sweep never comes, so every report has a call.
+		rapid.SyncTest(t, func(t *rapid.T) {
+			l := policies[rapid.Uint32().Draw(t, "policy")%uint32(len(policies))]
+			t.Logf("policy %s", l.name)
+			m := newModel(t, l)
+			t.Repeat(m.actions())
+			m.audit(t)
+			require.NoError(t, m.cache.Close())
+			m.clear()
+			m.audit(t)
+		})
+	})
+}
