@@ -1,12 +1,12 @@
 package winnow
 
 import (
-	"fmt"
-	"math/bits"
-	"runtime"
+	"cmp"
 	"time"
 
-	"github.com/winnowcache/winnow/adaptive"
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core"
+	"github.com/winnowcache/winnow/internal/load"
 	"github.com/winnowcache/winnow/policy"
 )
 
@@ -73,97 +73,82 @@ type Config[K comparable, V any] struct {
 }
 
 const (
-	maxShards = 1 << 16
-
 	defaultMaxRefreshes     = 16
 	defaultNotFoundCapacity = 10_000
 )
 
-func configError(field, problem string) error {
-	return fmt.Errorf("winnow: Config.%s %s", field, problem)
+// settings is a Config without its types.
+type settings struct {
+	core.Config
+	capacity, maxWeight            int64
+	maxRefreshes, notFoundCapacity int
+	notFoundTTL                    time.Duration
+	onError                        func(error)
 }
 
-func (c *Config[K, V]) validate() error {
-	for _, f := range [...]struct {
-		name  string
-		value int64
-	}{
-		{"Capacity", int64(c.Capacity)},
-		{"MaxWeight", c.MaxWeight},
-		{"Shards", int64(c.Shards)},
-		{"TTL", int64(c.TTL)},
-		{"Jitter", int64(c.Jitter)},
-		{"IdleTTL", int64(c.IdleTTL)},
-		{"RefreshAfter", int64(c.RefreshAfter)},
-		{"MaxRefreshes", int64(c.MaxRefreshes)},
-		{"NotFoundTTL", int64(c.NotFoundTTL)},
-		{"NotFoundCapacity", int64(c.NotFoundCapacity)},
-	} {
-		if f.value < 0 {
-			return configError(f.name, "is negative")
-		}
+func (c *Config[K, V]) settings() *settings {
+	return &settings{
+		Config: core.Config{
+			Weighted: c.Weigher != nil, Shards: c.Shards, Policy: c.Policy,
+			TTL: c.TTL, TTLFunc: c.TTLFunc != nil, ExpireAt: c.ExpireAt, Jitter: c.Jitter, IdleTTL: c.IdleTTL,
+			Now: c.Now, RefreshAfter: c.RefreshAfter, Stats: c.Stats,
+		},
+		capacity: int64(c.Capacity), maxWeight: c.MaxWeight, maxRefreshes: c.MaxRefreshes,
+		notFoundTTL: c.NotFoundTTL, notFoundCapacity: c.NotFoundCapacity, onError: c.OnError,
+	}
+}
+
+// validate checks what the core does not.
+func (s *settings) validate() error {
+	if err := core.NotNegative([]core.Setting{
+		{Name: "Capacity", Value: s.capacity},
+		{Name: "MaxWeight", Value: s.maxWeight},
+		{Name: "MaxRefreshes", Value: int64(s.maxRefreshes)},
+		{Name: "NotFoundTTL", Value: int64(s.notFoundTTL)},
+		{Name: "NotFoundCapacity", Value: int64(s.notFoundCapacity)},
+	}...); err != nil {
+		return err
 	}
 	switch {
-	case c.Capacity > 0 && c.MaxWeight > 0:
-		return configError("Capacity", "and Config.MaxWeight are both set; choose one")
-	case c.MaxWeight > 0 && c.Weigher == nil:
-		return configError("MaxWeight", "needs Config.Weigher")
-	case c.MaxWeight == 0 && c.Weigher != nil:
-		return configError("Weigher", "needs Config.MaxWeight")
-	case c.Capacity == 0 && c.MaxWeight == 0:
-		return configError("Capacity", "or Config.MaxWeight must be at least 1")
-	case c.Shards > maxShards:
-		return configError("Shards", fmt.Sprintf("is %d; the most is %d", c.Shards, maxShards))
-	case c.TTL > 0 && c.TTLFunc != nil:
-		return configError("TTL", "and Config.TTLFunc are both set; choose one")
-	case c.TTL > 0 && c.RefreshAfter >= c.TTL:
-		return configError("RefreshAfter", "must be less than Config.TTL")
-	}
-	if s, ok := c.ExpireAt.(invalidSchedule); ok {
-		return configError("ExpireAt", string(s))
+	case s.capacity > 0 && s.maxWeight > 0:
+		return core.ConfigError("Capacity", "and Config.MaxWeight are both set; choose one")
+	case s.maxWeight > 0 && !s.Weighted:
+		return core.ConfigError("MaxWeight", "needs Config.Weigher")
+	case s.maxWeight == 0 && s.Weighted:
+		return core.ConfigError("Weigher", "needs Config.MaxWeight")
+	case s.capacity == 0 && s.maxWeight == 0:
+		return core.ConfigError("Capacity", "or Config.MaxWeight must be at least 1")
+	case s.TTL > 0 && s.TTLFunc:
+		return core.ConfigError("TTL", "and Config.TTLFunc are both set; choose one")
+	case s.TTL > 0 && s.RefreshAfter >= s.TTL:
+		return core.ConfigError("RefreshAfter", "must be less than Config.TTL")
 	}
 	return nil
 }
 
-func (c *Config[K, V]) spec() (policy.Spec, error) {
-	factory := c.Policy
-	if factory == nil {
-		factory = adaptive.New()
+// start starts the parts of a cache. Zero is the zero value.
+func (s *settings) start(cache *core.Cache, loader *load.Loader, zero arena.Ref) error {
+	if err := s.validate(); err != nil {
+		return err
 	}
-	spec, err := factory.Describe()
-	if err == nil {
-		spec, err = spec.Describe()
+	onError := s.onError
+	s.OnPanic = func(p *core.Panic) { report(onError, (*PanicError)(p)) }
+	s.Limit = max(s.capacity, s.maxWeight)
+	s.Shards = cmp.Or(s.Shards, defaultShards(s.capacity, s.maxWeight))
+	if s.notFoundTTL > 0 {
+		capacity := int64(cmp.Or(s.notFoundCapacity, defaultNotFoundCapacity))
+		s.Shadow = new(core.Cache)
+		if err := s.Shadow.Start(core.Config{
+			Slabs: s.Slabs, Limit: capacity, Shards: defaultShards(capacity, 0), TTL: s.notFoundTTL,
+			Now: s.Now, ClockResolution: s.ClockResolution, OnPanic: s.OnPanic,
+		}); err != nil {
+			return err
+		}
 	}
-	if err != nil {
-		return spec, fmt.Errorf("winnow: Config.Policy: %w", err)
+	loader.Config = load.Config{
+		Cache: cache, Absent: s.Shadow, Zero: zero, Stats: s.Stats,
+		RefreshAfter: s.RefreshAfter, MaxRefreshes: cmp.Or(s.maxRefreshes, defaultMaxRefreshes),
+		NotFound: notFound, Wrap: panicError, OnPanic: s.OnPanic,
 	}
-	if spec.Hits != policy.HitCount {
-		spec.MaxCount = 0
-	}
-	return spec, nil
-}
-
-const (
-	// minShardEntries keeps a shard large enough for its policy to tell good
-	// entries from bad as well as one policy over the whole cache would.
-	minShardEntries = 1 << 10
-	// maxShardEntries bounds work that is in proportion to a shard, such as
-	// growing its index, up to maxDefaultShards.
-	maxShardEntries  = 1 << 14
-	maxDefaultShards = 1 << 10
-	// shardsPerProc makes it unlikely that two cores want the same lock.
-	shardsPerProc = 32
-	// guessedWeight stands in for the mean weight, which is not known yet. Too
-	// high a guess costs write throughput; too low a one costs hits.
-	guessedWeight = 256
-)
-
-func (c *Config[K, V]) shardCount() int {
-	if c.Shards > 0 {
-		return c.Shards
-	}
-	entries := max(int64(c.Capacity), c.MaxWeight/guessedWeight)
-	wanted := max(shardsPerProc*int64(runtime.GOMAXPROCS(0)), int64(c.Capacity)/maxShardEntries)
-	n := max(1, min(wanted, entries/minShardEntries, maxDefaultShards))
-	return 1 << (bits.Len64(uint64(n)) - 1)
+	return cache.Start(s.Config)
 }

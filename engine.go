@@ -1,195 +1,101 @@
 package winnow
 
 import (
-	"errors"
-	"sync/atomic"
-
-	uatomic "go.uber.org/atomic"
-
 	"github.com/winnowcache/winnow/arena"
-	"github.com/winnowcache/winnow/internal/slot"
-	"github.com/winnowcache/winnow/policy"
+	"github.com/winnowcache/winnow/internal/core"
+	"github.com/winnowcache/winnow/internal/load"
 )
-
-// cacheLine separates fields that different cores store to.
-const cacheLine = 64
 
 // Cache maps keys to values within a size limit. Its methods are safe for
 // concurrent use. Make one with [New].
 //
-// Locks are taken in this order: a shard's claim, the budget's borrow lock, a
-// shard's lock, a slot's. Only Resize holds two shards' locks, in index order.
+// The cache keeps the keys that it is given, so the bytes of a string key must not
+// change afterward. Clone a string that points into a buffer which will be reused.
 type Cache[K comparable, V any] struct {
-	// Loaded by every read, and stored seldom or never.
-	views             []atomic.Pointer[view[K, V]] // by shard
-	hasher            arena.Hasher[K]
-	spec              policy.Spec
-	watched           atomic.Uint64 // reads whose hash has low 32 bits below this are observed
-	thinning          atomic.Bool   // goroutines contend for the read buffers; see record
-	quiet             slot.State    // see quietCount
-	plain             bool          // no setting adds to what Set does; see setPlain
-	tellsOfOverwrites bool          // overwritten has something to do
-	updates           bool          // the policy is an Updater
-
-	shards []*shard[K, V]
+	hasher arena.Hasher[K]
+	core   core.Cache
+	loader load.Loader
 	config Config[K, V]
-	timed  uatomic.Bool // some entry has had a deadline
-	closed uatomic.Bool
-
-	_      [cacheLine]byte
-	budget budget
-	_      [cacheLine]byte
-
-	clock    clock
-	sweeper  sweeper
-	loading  loading[K, V]
-	samplers samplers
 }
+
+// A generic type is compiled in the package that instantiates it, which can
+// inline a function of a package that it does not import only if a package that
+// it does import has inlined it. This instantiation does that for the hot paths;
+// without it, every atomic load in them is a call.
+var _ = (*Cache[string, struct{}]).Get
 
 // New returns an empty cache. An error names the field of config that is wrong.
 func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
-	if err := config.validate(); err != nil {
+	c := &Cache[K, V]{hasher: arena.NewHasher(config.Hash), config: config}
+	settings := config.settings()
+	settings.Slabs = arena.NewSlabs[K, V](&c.hasher, 0)
+	if config.OnRemove != nil {
+		settings.OnRemove = c.removed
+	}
+	if err := settings.start(&c.core, &c.loader, new(arena.Cell[V]).Ref()); err != nil {
 		return nil, err
 	}
-	spec, err := config.spec()
-	if err != nil {
-		return nil, err
-	}
-	n := config.shardCount()
-	c := &Cache[K, V]{
-		views:  make([]atomic.Pointer[view[K, V]], n),
-		hasher: arena.NewHasher(config.Hash),
-		spec:   spec,
-		quiet:  quietCount(spec),
-		shards: make([]*shard[K, V], n),
-		config: config,
-		plain: config.Weigher == nil && config.OnRemove == nil && !config.usesTime() &&
-			config.NotFoundTTL == 0 && spec.Scope == policy.ScopeAll,
-	}
-	c.budget.limit.Store(max(int64(config.Capacity), config.MaxWeight))
-	c.clock.start(config.Now)
-	c.sweeper.at.Store(never)
-	c.samplers.publish(&c.watched, config.Stats)
-	if err := c.startLoading(); err != nil {
-		return nil, err
-	}
-	slots := arena.NewSlots[K, V]()
-	for i := range c.shards {
-		c.shards[i] = newShard(c, &c.views[i], slots)
-	}
-	if spec.Hits == policy.HitRecord && c.shards[0].recorder == nil {
-		return nil, errors.New("winnow: Config.Policy asks for HitRecord but is not a policy.Recorder")
-	}
-	c.tellsOfOverwrites = config.Stats || spec.Hits > policy.HitCount
-	c.updates = c.shards[0].updater != nil
 	return c, nil
-}
-
-// viewOf returns the present view of the shard that a hash belongs to.
-func (c *Cache[K, V]) viewOf(hash uint64) *view[K, V] {
-	return c.views[(hash>>48)*uint64(len(c.views))>>16].Load()
 }
 
 // Get returns the key's value, and counts that as a use of the entry.
 func (c *Cache[K, V]) Get(key K) (V, bool) {
-	// This is use, with the usual cases written out to save its calls.
+	// This is use, written out to save a call.
 	var hash uint64
 	if c.hasher.IsWord() {
 		hash = c.hasher.Word(key)
 	} else {
 		hash = c.hasher.Hash(key)
 	}
-	v := c.viewOf(hash)
-	h, state, n, value := v.slots.Find(&v.index, hash, key)
-	r := ref[K, V]{v, h, state, n}
-	if state&slot.Locked != 0 || uint64(uint32(hash)) < c.watched.Load() ||
-		state&slot.Timed != 0 && (c.config.IdleTTL != 0 || v.deadlines.At(n).Load() <= c.clock.now() || !r.unchanged()) {
-		r, value = c.useFound(r, value, key, hash)
-		return value, r.header != nil
+	v := c.core.View(hash)
+	h, state, n, value := (*arena.Slots[K, V])(&v.Slabs).Find(&v.Index, hash, key)
+	if c.core.Quiet(state, hash) || c.core.Use(core.Place{View: v, Header: h, State: state, N: n}, hash) {
+		return value, h != nil
 	}
-	if h == nil {
-		return value, false
-	}
-	if state&policy.CountMask < c.quiet {
-		c.hit(r)
-	}
-	return value, true
+	e, value := read[K, V](&c.core, key, hash, true)
+	return value, e.Header != nil
 }
 
 // Peek returns the key's value. It leaves no trace in the policy or the
 // statistics, and does not restart IdleTTL.
 func (c *Cache[K, V]) Peek(key K) (V, bool) {
-	_, value, ok := c.read(key, c.hasher.Hash(key), false)
-	return value, ok
-}
-
-// Set stores a value and reports whether it did. It is Put with no options.
-func (c *Cache[K, V]) Set(key K, value V) bool {
-	if c.plain {
-		return c.setPlain(key, value) == nil
+	hash := c.hasher.Hash(key)
+	p, value := find[K, V](&c.core, key, hash)
+	if c.core.Alive(p) {
+		return value, p.Header != nil
 	}
-	return c.set(key, value, c.hasher.Hash(key), EntryOptions{}) == nil
+	e, value := read[K, V](&c.core, key, hash, false)
+	return value, e.Header != nil
 }
 
-// Put stores a value, replacing the key's entry and that entry's options.
-//
-// If it returns an error, the key's older value is removed as well, unless the
-// policy forbids evicting it.
-func (c *Cache[K, V]) Put(key K, value V, options EntryOptions) error {
-	if c.plain && options == (EntryOptions{}) {
-		return c.setPlain(key, value)
+// find searches without a lock. What it finds may have expired or moved.
+func find[K comparable, V any](c *core.Cache, key K, hash uint64) (core.Place, V) {
+	v := c.View(hash)
+	h, state, n, value := (*arena.Slots[K, V])(&v.Slabs).Find(&v.Index, hash, key)
+	return core.Place{View: v, Header: h, State: state, N: n}, value
+}
+
+// read is the way out when find is not enough.
+func read[K comparable, V any](c *core.Cache, key K, hash uint64, use bool) (core.Entry, V) {
+	k := arena.Cell[K]{V: key}
+	var v arena.Cell[V]
+	e, _ := c.Read(hash, k.Ref(), v.Ref(), use)
+	return e, v.V
+}
+
+// use is one request.
+func use[K comparable, V any](c *core.Cache, key K, hash uint64) (core.Place, V) {
+	p, value := find[K, V](c, key, hash)
+	if c.Quiet(p.State, hash) || c.Use(p, hash) {
+		return p, value
 	}
-	return c.set(key, value, c.hasher.Hash(key), options)
-}
-
-func (c *Cache[K, V]) set(key K, value V, hash uint64, options EntryOptions) error {
-	var w write[K, V]
-	w.key, w.value, w.hash = key, value, hash
-	c.describe(&w, options)
-	return c.put(&w)
-}
-
-// Delete removes the key's entry and reports whether there was one.
-func (c *Cache[K, V]) Delete(key K) bool {
-	_, ok := c.Take(key)
-	return ok
-}
-
-// Len returns the number of entries. It first frees any that have expired.
-func (c *Cache[K, V]) Len() int {
-	c.Sweep()
-	if c.config.Weigher == nil {
-		return int(c.budget.used.Load())
-	}
-	n := 0
-	for _, s := range c.shards {
-		s.mu.Lock()
-		n += int(s.count)
-		s.mu.Unlock()
-	}
-	return n
+	e, value := read[K, V](c, key, hash, true)
+	return e.Place, value
 }
 
 // Clear removes every entry, gives back their memory, and discards the results
 // of loads in flight. It works through the shards one at a time.
-func (c *Cache[K, V]) Clear() {
-	var p panics
-	p.catch(c.Sweep)
-	c.thinning.Store(false)
-	old := make([]*view[K, V], len(c.shards))
-	for i, s := range c.shards {
-		p.catch(func() { s.clear(&old[i]) })
-	}
-	if c.loading.absent != nil {
-		p.catch(c.loading.absent.Clear)
-	}
-	for _, v := range old {
-		if v != nil && c.config.OnRemove != nil {
-			p.catch(func() { c.notify(v.cleared) })
-		}
-	}
-	p.raise()
-}
+func (c *Cache[K, V]) Clear() { c.core.Clear() }
 
 // Close clears the cache, cancels its loads and stops its background work.
 // Afterward reads miss and writes fail with ErrClosed. Close may be called again,
@@ -197,9 +103,6 @@ func (c *Cache[K, V]) Clear() {
 //
 // A cache that is dropped without Close is collected all the same.
 func (c *Cache[K, V]) Close() error {
-	c.closed.Store(true)
-	c.sweeper.stop()
-	c.loading.close()
-	c.Clear()
+	c.core.Close(load.Interrupt)
 	return nil
 }

@@ -3,23 +3,30 @@ package winnow
 import (
 	"errors"
 	"fmt"
-	"log/slog"
-	"runtime/debug"
+
+	"github.com/winnowcache/winnow/internal/core"
+	"github.com/winnowcache/winnow/internal/load"
 )
 
 // The reasons for which a write is refused. Test for them with [errors.Is].
 var (
-	ErrTooLarge  = errors.New("winnow: the entry weighs more than the cache's limit")
-	ErrFull      = errors.New("winnow: the cache is full of entries that cannot be evicted")
-	ErrClosed    = errors.New("winnow: the cache is closed")
-	ErrBadTTL    = errors.New("winnow: the TTL is negative")
-	ErrBadWeight = errors.New("winnow: the weight or cost is negative or not finite")
-	ErrBadKey    = errors.New("winnow: the key is not equal to itself, as NaN is not")
+	ErrTooLarge  = core.ErrTooLarge  // the entry weighs more than the cache's limit
+	ErrFull      = core.ErrFull      // the cache is full of entries that cannot be evicted
+	ErrClosed    = core.ErrClosed    // the cache is closed
+	ErrBadTTL    = core.ErrBadTTL    // the TTL is negative
+	ErrBadWeight = core.ErrBadWeight // the weight or cost is negative or not finite
+	ErrBadKey    = core.ErrBadKey    // the key is not equal to itself, as NaN is not
 )
 
 // ErrNotFound is what a loader returns, or wraps, when it knows that a key has
 // no value.
-var ErrNotFound = errors.New("winnow: not found")
+var ErrNotFound = load.ErrNotFound
+
+// notFound reports whether err is a definite not-found, and not a panic with one.
+func notFound(err error) bool {
+	var p *PanicError
+	return errors.Is(err, ErrNotFound) && !errors.As(err, &p)
+}
 
 // PanicError is a panic in a loader, or in other code of the user's that had no
 // caller to unwind into.
@@ -36,23 +43,11 @@ func (e *PanicError) Unwrap() error {
 	return err
 }
 
-// attempt runs f and returns its panic as an error.
-func attempt(f func()) (err error) {
-	defer func() {
-		if v := recover(); v != nil {
-			err = &PanicError{Value: v, Stack: debug.Stack()}
-		}
-	}()
-	f()
-	return nil
-}
+func panicError(p *core.Panic) error { return (*PanicError)(p) }
 
 // report passes on an error of background work, which has no caller to get it.
-func (c *Cache[K, V]) report(err error) {
-	if err != nil && c.config.OnError != nil {
-		err = attempt(func() { c.config.OnError(err) })
-	}
-	if p := (*PanicError)(nil); errors.As(err, &p) {
-		slog.Error("winnow: panic in background work", "panic", p.Value, "stack", string(p.Stack))
-	}
+func report(onError func(error), err error) {
+	var p *PanicError
+	errors.As(err, &p)
+	core.Report(onError, err, (*core.Panic)(p))
 }

@@ -3,7 +3,8 @@ package winnow
 import (
 	"iter"
 
-	"github.com/winnowcache/winnow/internal/slot"
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core"
 )
 
 // All yields the entries in no set order, without counting that as a use.
@@ -11,101 +12,45 @@ import (
 // It holds no lock, so the loop may call the cache. An entry that is present
 // throughout is yielded once, with a value that it had meanwhile. One that is
 // inserted or removed meanwhile may or may not be, each time that it is inserted.
-func (c *Cache[K, V]) All() iter.Seq2[K, V] { return pairs(c.entries()) }
+func (c *Cache[K, V]) All() iter.Seq2[K, V] { return c.entries(core.AnyOrder) }
 
 // Hottest yields the entries from the most to the least worth keeping, by the
 // policy's judgement when the loop began. With several shards the order is
 // approximate. It is otherwise like All, but takes four bytes for each entry.
-func (c *Cache[K, V]) Hottest() iter.Seq2[K, V] { return pairs(c.ranked(true)) }
+func (c *Cache[K, V]) Hottest() iter.Seq2[K, V] { return c.entries(core.HottestFirst) }
 
 // Coldest is Hottest in reverse.
-func (c *Cache[K, V]) Coldest() iter.Seq2[K, V] { return pairs(c.ranked(false)) }
+func (c *Cache[K, V]) Coldest() iter.Seq2[K, V] { return c.entries(core.ColdestFirst) }
 
-// entry is a whole copy of an entry that had not expired.
-type entry[K comparable, V any] struct {
-	ref[K, V]
-	key   K
-	value V
-}
-
-func pairs[K comparable, V any](entries iter.Seq[entry[K, V]]) iter.Seq2[K, V] {
+func (c *Cache[K, V]) entries(order core.Order) iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
-		for e := range entries {
-			if !yield(e.key, e.value) {
-				return
-			}
+		for it := c.cursor(order); it.Next() && yield(it.key.V, it.value.V); {
 		}
 	}
 }
 
-func (c *Cache[K, V]) entries() iter.Seq[entry[K, V]] {
-	return func(yield func(entry[K, V]) bool) {
-		for i := range c.views {
-			v := c.views[i].Load()
-			for j := range v.slots.Len() {
-				if e, ok := c.entryAt(v, slot.Nth(j)); ok && !yield(e) {
-					return
-				}
-			}
-		}
-	}
+// cursor has a whole copy of its present entry.
+type cursor[K comparable, V any] struct {
+	*core.Cursor
+	key   arena.Cell[K]
+	value arena.Cell[V]
 }
 
-// entryAt returns the entry in a slot of a view that may be out of date.
-func (c *Cache[K, V]) entryAt(v *view[K, V], n uint32) (e entry[K, V], ok bool) {
-	e.ref = ref[K, V]{view: v, header: v.slots.At(n), n: n}
-	e.key, e.value, e.state = v.slots.Copy(e.header)
-	if e.state&(slot.Live|slot.Locked) == 0 {
-		return e, false
-	}
-	if e.state&(slot.Locked|slot.Timed) == 0 && v.shard.published.Load().generation == v.generation {
-		return e, true
-	}
-	e.ref, e.value, ok = c.read(e.key, c.hasher.Hash(e.key), false)
-	return e, ok
+func (c *Cache[K, V]) cursor(order core.Order) *cursor[K, V] {
+	it := new(cursor[K, V])
+	it.Cursor = c.core.Cursor(order, it.key.Ref(), it.value.Ref())
+	return it
 }
 
-// ranked deals from the shards' orders in turn, like cards.
-func (c *Cache[K, V]) ranked(hottestFirst bool) iter.Seq[entry[K, V]] {
-	return func(yield func(entry[K, V]) bool) {
-		c.thinning.Store(false)
-		var hands []hand[K, V]
-		for _, s := range c.shards {
-			if h := s.hand(); len(h.order) > 0 {
-				hands = append(hands, h)
-			}
-		}
-		for len(hands) > 0 {
-			left := hands[:0]
-			for _, h := range hands {
-				var n uint32
-				if last := len(h.order) - 1; hottestFirst {
-					n, h.order = h.order[last], h.order[:last]
-				} else {
-					n, h.order = h.order[0], h.order[1:]
-				}
-				if e, ok := c.entryAt(h.view, n); ok && !yield(e) {
-					return
-				}
-				if len(h.order) > 0 {
-					left = append(left, h)
-				}
-			}
-			hands = left
-		}
-	}
-}
-
-// hand is a shard's order, and the view that its slot numbers belong to.
-type hand[K comparable, V any] struct {
-	view  *view[K, V]
-	order []uint32
-}
-
-// hand takes the lock.
-func (s *shard[K, V]) hand() hand[K, V] {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.catchUp()
-	return hand[K, V]{s.view, s.order()}
+// DeleteFunc removes the entries for which del returns true, and returns how
+// many. It calls del with no lock held, and never removes a value that del has not
+// seen. If the value changes before it is removed, del is asked again, three times
+// in all. After that the newest value stays, as if it had been written afterward.
+//
+// It also discards the results of all loads in flight, and forgets the keys that were
+// not found, since del cannot be asked about a key that has no value.
+func (c *Cache[K, V]) DeleteFunc(del func(K, V) bool) (deleted int) {
+	c.core.BreakWatches()
+	it := c.cursor(core.AnyOrder)
+	return it.DeleteFunc(func() bool { return del(it.key.V, it.value.V) })
 }

@@ -1,47 +1,13 @@
 package winnow
 
 import (
-	"cmp"
 	"context"
-	"sync/atomic"
+	"fmt"
+
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core"
+	loading "github.com/winnowcache/winnow/internal/load"
 )
-
-// loading is the cache-wide state of loads.
-type loading[K comparable, V any] struct {
-	ctx    context.Context // ends at Close
-	cancel context.CancelFunc
-	// absent has the keys known not to exist, each written under its shard's lock.
-	// Its values are zero; another value type would compile the engine twice.
-	absent    *Cache[K, V]
-	refreshes atomic.Int64 // running in the background
-}
-
-func (c *Cache[K, V]) startLoading() (err error) {
-	c.loading.ctx, c.loading.cancel = context.WithCancel(context.Background())
-	if c.config.NotFoundTTL > 0 {
-		c.loading.absent, err = New(Config[K, V]{
-			Capacity: cmp.Or(c.config.NotFoundCapacity, defaultNotFoundCapacity),
-			TTL:      c.config.NotFoundTTL,
-			Now:      c.config.Now,
-		})
-	}
-	return err
-}
-
-func (l *loading[K, V]) close() {
-	l.cancel()
-	if l.absent != nil {
-		_ = l.absent.Close() // It cannot fail.
-	}
-}
-
-func (l *loading[K, V]) knownAbsent(key K) bool {
-	if l.absent == nil {
-		return false
-	}
-	_, ok := l.absent.Get(key)
-	return ok
-}
 
 // GetOrLoad returns the key's value, calling load if there is none and storing
 // what it returns. Callers of one key share one load. An error is not stored,
@@ -56,14 +22,16 @@ func (l *loading[K, V]) knownAbsent(key K) bool {
 // the result, but it is not stored.
 func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, load func(context.Context, K) (V, error)) (V, error) {
 	hash := c.hasher.Hash(key)
-	r, value, ok := c.use(key, hash)
+	p, value := use[K, V](&c.core, key, hash)
 	switch {
-	case !ok && c.loading.knownAbsent(key):
+	case p.Header == nil && c.knownAbsent(key, hash):
 		return value, ErrNotFound
-	case !ok:
-		return c.loadOne(ctx, key, load, false)
-	case c.config.RefreshAfter != 0 && c.stale(r):
-		c.refresh(ctx, []K{key}, single(load))
+	case p.Header == nil:
+		return c.loadOne(ctx, key, hash, load, false)
+	case c.loader.Due(p):
+		if j := c.single(key, hash, load); c.loader.Reserve() {
+			c.loader.Refresh(ctx, &j.Call)
+		}
 	}
 	return value, nil
 }
@@ -72,7 +40,8 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, load func(context.Co
 // reading meanwhile. It shares a load that is already in flight. ErrNotFound
 // removes the old value; other errors leave it.
 func (c *Cache[K, V]) Reload(ctx context.Context, key K, load func(context.Context, K) (V, error)) (V, error) {
-	return c.loadOne(ctx, key, load, true)
+	c.Peek(key) // reports a value that has expired
+	return c.loadOne(ctx, key, c.hasher.Hash(key), load, true)
 }
 
 // GetOrLoadAll is GetOrLoad for many keys. It calls load at most once, with the
@@ -86,144 +55,112 @@ func (c *Cache[K, V]) GetOrLoadAll(
 	ctx context.Context, keys []K, load func(context.Context, []K) (map[K]V, error),
 ) (map[K]V, error) {
 	values := make(map[K]V, len(keys))
-	var missing, stale []K
+	missing, due := &job[K, V]{cache: c, many: load}, &job[K, V]{cache: c, many: load}
 	for _, key := range keys {
-		switch r, value, ok := c.use(key, c.hasher.Hash(key)); {
-		case ok:
-			if values[key] = value; c.config.RefreshAfter != 0 && c.stale(r) {
-				stale = append(stale, key)
+		hash := c.hasher.Hash(key)
+		switch p, value := use[K, V](&c.core, key, hash); {
+		case p.Header != nil:
+			if values[key] = value; c.loader.Due(p) {
+				due.add(new(flight[K, V]), key, hash)
 			}
-		case !c.loading.knownAbsent(key):
-			missing = append(missing, key)
+		case !c.knownAbsent(key, hash):
+			missing.add(new(flight[K, V]), key, hash)
 		}
 	}
-	if len(stale) > 0 {
-		c.refresh(ctx, stale, bulk(load))
+	if due.Job != nil && c.loader.Reserve() {
+		c.loader.Refresh(ctx, &due.Call)
 	}
+	if missing.Job == nil {
+		return values, nil
+	}
+	c.loader.Do(ctx, &missing.Call, false)
 	var first error
-	c.load(ctx, missing, bulk(load), false, func(key K, value V, err error) {
-		if err == nil {
-			values[key] = value
-		} else if first == nil && !notFound(err) {
-			first = err
+	for f := range missing.Flights {
+		if f.Err == nil {
+			values[f.Item.(*flight[K, V]).key.V] = f.From.Item.(*flight[K, V]).value.V
+		} else if first == nil && !notFound(f.Err) {
+			first = f.Err
 		}
-	})
+	}
 	return values, first
 }
 
-func single[K comparable, V any](load func(context.Context, K) (V, error)) loader[K, V] {
-	return func(ctx context.Context, tickets []ticket[K, V], emit func(int, V)) error {
-		value, err := load(ctx, tickets[0].key)
-		emit(0, value)
-		return err
+func (c *Cache[K, V]) knownAbsent(key K, hash uint64) bool {
+	if c.loader.Absent == nil {
+		return false
 	}
-}
-
-func bulk[K comparable, V any](load func(context.Context, []K) (map[K]V, error)) loader[K, V] {
-	return func(ctx context.Context, tickets []ticket[K, V], emit func(int, V)) error {
-		keys := make([]K, len(tickets))
-		for i, t := range tickets {
-			keys[i] = t.key
-		}
-		values, err := load(ctx, keys)
-		for i, t := range tickets {
-			if value, ok := values[t.key]; ok {
-				emit(i, value)
-			}
-		}
-		return err
-	}
+	p, _ := use[K, V](c.loader.Absent, key, hash)
+	return p.Header != nil
 }
 
 func (c *Cache[K, V]) loadOne(
-	ctx context.Context, key K, load func(context.Context, K) (V, error), force bool,
+	ctx context.Context, key K, hash uint64, load func(context.Context, K) (V, error), force bool,
 ) (value V, err error) {
-	c.load(ctx, []K{key}, single(load), force, func(_ K, v V, e error) { value, err = v, e })
-	return value, err
+	j := c.single(key, hash, load)
+	if c.loader.Do(ctx, &j.Call, force); j.first.Err != nil {
+		return value, j.first.Err
+	}
+	return j.first.From.Item.(*flight[K, V]).value.V, nil
 }
 
-// load joins or starts a flight for each key, and gives result each one's outcome.
-func (c *Cache[K, V]) load(ctx context.Context, keys []K, load loader[K, V], force bool, result func(K, V, error)) {
-	var tx txn[K, V]
-	defer c.finish(&tx)
-	b := &batch[K, V]{cache: c, parent: ctx}
-	defer b.failUnlessTaken()
-
-	var tickets []ticket[K, V]
-	for _, key := range keys {
-		t := ticket[K, V]{key: key, hash: c.hasher.Hash(key)}
-		var value V
-		err := ctx.Err()
-		if err == nil {
-			t.flight, value, err = c.viewOf(t.hash).shard.join(&tx, b, key, t.hash, force)
-		}
-		if t.flight == nil {
-			result(key, value, err)
-		} else {
-			tickets = append(tickets, t)
-		}
-	}
-
-	// A caller that can never stop waiting may as well do the work.
-	switch b.taken = true; {
-	case b.call == nil:
-	case ctx.Done() == nil:
-		_ = b.run(load) // Each flight carries the error.
-	default:
-		go func() { _ = b.run(load) }()
-	}
-	for _, t := range tickets {
-		value, err := c.await(ctx, t)
-		result(t.key, value, err)
-	}
+// flight and job are the typed parts of package load's Flight and Call.
+type flight[K comparable, V any] struct {
+	loading.Flight
+	key   arena.Cell[K]
+	value arena.Cell[V]
 }
 
-// join returns the flight to wait for, or else the outcome. It takes the lock.
-func (s *shard[K, V]) join(
-	tx *txn[K, V], b *batch[K, V], key K, hash uint64, force bool,
-) (f *flight[V], value V, err error) {
-	s.lock()
-	defer s.unlock(tx)
-	switch {
-	case s.cache.closed.Load():
-		return nil, value, ErrClosed
-	case !findable(key):
-		return nil, value, ErrBadKey
-	}
-	s.catchUp()
-	r := s.findLive(tx, key, hash)
-	switch {
-	case force:
-	case r.header != nil:
-		_, value, _ = s.view.slots.Copy(r.header)
-		return nil, value, nil
-	case s.cache.loading.knownAbsent(key):
-		return nil, value, ErrNotFound
-	}
-	if f = s.flights[key]; f == nil {
-		f = b.launch(s, key, hash, r.header != nil)
-	}
-	f.waiters++
-	return f, value, nil
+type job[K comparable, V any] struct {
+	loading.Call
+	cache *Cache[K, V]
+	one   func(context.Context, K) (V, error)
+	many  func(context.Context, []K) (map[K]V, error)
+	first flight[K, V]
 }
 
-// await waits for a flight. A result that is there wins over a cancellation.
-func (c *Cache[K, V]) await(ctx context.Context, t ticket[K, V]) (value V, err error) {
-	select {
-	case <-t.call.done:
-	case <-ctx.Done():
-		err = ctx.Err()
-	case <-c.loading.ctx.Done():
-		err = ErrClosed
+func (c *Cache[K, V]) single(key K, hash uint64, load func(context.Context, K) (V, error)) *job[K, V] {
+	j := &job[K, V]{cache: c, one: load}
+	j.add(&j.first, key, hash)
+	return j
+}
+
+func (j *job[K, V]) add(f *flight[K, V], key K, hash uint64) {
+	f.key.V, f.Hash, f.Key, f.Value, f.Item = key, hash, f.key.Ref(), f.value.Ref(), f
+	if !findable(key) {
+		f.Err = ErrBadKey
 	}
-	select {
-	case <-t.call.done:
-		if t.err != nil && c.closed.Load() {
-			return value, ErrClosed
+	j.Job, j.Bulk = j, j.many != nil
+	j.Add(&f.Flight)
+}
+
+func (j *job[K, V]) Load(ctx context.Context) (err error) {
+	if f := &j.first; !j.Bulk {
+		f.value.V, err = j.one(ctx, f.key.V)
+		f.Loaded = true
+		return err
+	}
+	var keys []K
+	for f := range j.Flights {
+		if f.Launched {
+			keys = append(keys, f.Item.(*flight[K, V]).key.V)
 		}
-		return t.value, t.err
-	default:
-		c.viewOf(t.hash).shard.abandon(t)
-		return value, err
 	}
+	values, err := j.many(ctx, keys)
+	for f := range j.Flights {
+		if f := f.Item.(*flight[K, V]); f.Launched {
+			f.value.V, f.Loaded = values[f.key.V]
+		}
+	}
+	return err
+}
+
+func (j *job[K, V]) Store(untyped *loading.Flight, op *core.Op) {
+	f := untyped.Item.(*flight[K, V])
+	op.KeepOptions = true
+	j.cache.describe(op, f.key.V, f.value.V)
+	_ = j.cache.core.Write(op, f.Key, f.Value)
+}
+
+func (j *job[K, V]) Failed(_ *loading.Flight, err error) {
+	report(j.cache.config.OnError, fmt.Errorf("winnow: refresh: %w", err))
 }

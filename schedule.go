@@ -3,6 +3,8 @@ package winnow
 import (
 	"fmt"
 	"time"
+
+	"github.com/winnowcache/winnow/internal/core"
 )
 
 // Schedule is a series of moments on the calendar, for Config.ExpireAt. The
@@ -10,14 +12,6 @@ import (
 type Schedule interface {
 	// Next returns the first moment after t, or the zero time if there is none.
 	Next(t time.Time) time.Time
-}
-
-func until(s Schedule, now time.Time) time.Duration {
-	next := s.Next(now)
-	if next.IsZero() {
-		return Forever
-	}
-	return next.Sub(now)
 }
 
 const day = 24 * time.Hour
@@ -30,9 +24,9 @@ const day = 24 * time.Hour
 func Every(period time.Duration, loc *time.Location) Schedule {
 	switch {
 	case loc == nil:
-		return invalidSchedule("has a nil location")
+		return core.InvalidSchedule("has a nil location")
 	case period <= 0 || day%period != 0:
-		return invalidSchedule(fmt.Sprintf("has a period of %v, which does not divide 24h", period))
+		return core.InvalidSchedule(fmt.Sprintf("has a period of %v, which does not divide 24h", period))
 	}
 	return wallSchedule{period: period, loc: loc, repeats: true}
 }
@@ -42,17 +36,12 @@ func Every(period time.Duration, loc *time.Location) Schedule {
 func Daily(hour, minute int, loc *time.Location) Schedule {
 	switch {
 	case loc == nil:
-		return invalidSchedule("has a nil location")
+		return core.InvalidSchedule("has a nil location")
 	case hour < 0 || hour > 23 || minute < 0 || minute > 59:
-		return invalidSchedule(fmt.Sprintf("has the time %d:%02d, which is not a time of day", hour, minute))
+		return core.InvalidSchedule(fmt.Sprintf("has the time %d:%02d, which is not a time of day", hour, minute))
 	}
 	return wallSchedule{period: day, phase: time.Duration(hour)*time.Hour + time.Duration(minute)*time.Minute, loc: loc}
 }
-
-// invalidSchedule carries a constructor's complaint to New.
-type invalidSchedule string
-
-func (invalidSchedule) Next(time.Time) time.Time { return time.Time{} }
 
 // wallSchedule works on the clock's face, one stretch of constant offset at a
 // time. time.Date will not do: it is unspecified for skipped and repeated times.

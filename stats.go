@@ -1,10 +1,9 @@
 package winnow
 
 import (
-	"sync"
 	"time"
 
-	"github.com/puzpuzpuz/xsync/v3"
+	"github.com/winnowcache/winnow/internal/core"
 )
 
 // Stats describes a cache, or one shard of it.
@@ -48,104 +47,25 @@ func (s Stats) HitRatio() float64 {
 }
 
 // Stats returns the sum of ShardStats.
-func (c *Cache[K, V]) Stats() Stats {
-	c.Sweep()
-	var total Stats
-	for _, s := range c.shards {
-		s.addStats(&total)
-	}
-	return total
-}
+func (c *Cache[K, V]) Stats() Stats { return Stats(c.core.Stats()) }
 
-// ShardStats describes each shard. It first frees any expired entries.
-func (c *Cache[K, V]) ShardStats() []Stats {
-	c.Sweep()
-	all := make([]Stats, len(c.shards))
-	for i, s := range c.shards {
-		s.addStats(&all[i])
+func publicStats(all []core.Stats) []Stats {
+	public := make([]Stats, len(all))
+	for i, s := range all {
+		public[i] = Stats(s)
 	}
-	return all
+	return public
 }
-
-// Shards returns the number of shards.
-func (c *Cache[K, V]) Shards() int { return len(c.shards) }
 
 // Policy returns the name of the eviction policy.
-func (c *Cache[K, V]) Policy() string { return c.spec.Name }
+func (c *Cache[K, V]) Policy() string { return c.core.Spec().Name }
 
-// addStats takes the lock.
-func (s *shard[K, V]) addStats(to *Stats) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	to.Entries += int(s.count)
-	to.Weight += s.weight
-	to.Bytes += int64(s.view.slots.Bytes() + s.view.index.Bytes() + s.view.bytes() + 4*cap(s.free) + s.policy.Bytes())
-	if s.timers != nil {
-		to.Bytes += int64(s.timers.Bytes())
-	}
-	n := s.stats
-	if n == nil {
-		return
-	}
-	overwrites := uint64(n.overwrites.Value())
-	to.Hits += uint64(n.hits.Value())
-	to.Misses += uint64(n.misses.Value())
-	to.Insertions += n.insertions + overwrites
-	to.Refusals += n.refusals
-	to.Evicted += n.removals[Evicted]
-	to.Expired += n.removals[Expired]
-	to.Deleted += n.removals[Deleted]
-	to.Replaced += n.removals[Replaced] + overwrites
-	to.Cleared += n.removals[Cleared]
-	to.Loads += n.loads
-	to.LoadErrors += n.loadErrors
-	to.LoadTime += n.loadTime
-	to.Locks += n.locks
-	to.Contended += n.contended
-	to.LockWait += n.lockWait
-	to.LockHold += n.lockHold
-}
-
-// counters are the statistics of a shard.
-type counters struct {
-	// Striped, because they are raised without the shard's lock.
-	hits, misses, overwrites *xsync.Counter
-
-	_ [cacheLine]byte
-
-	// Guarded by the shard's lock.
-	locks, contended   uint64
-	insertions         uint64
-	removals           [causes]uint64
-	refusals           uint64
-	loads, loadErrors  uint64
-	loadTime           time.Duration
-	lockWait, lockHold time.Duration
-	lockedAt           time.Time // of a sampled hold
-}
-
-// holdSample is one over the share of holds that are timed. It is prime, so that
-// it does not fall in step with a pattern of calls.
-const holdSample = 61
-
-func newCounters() *counters {
-	return &counters{hits: xsync.NewCounter(), misses: xsync.NewCounter(), overwrites: xsync.NewCounter()}
-}
-
-func (n *counters) lock(mu *sync.Mutex) {
-	if !mu.TryLock() {
-		start := time.Now()
-		mu.Lock()
-		n.contended++
-		n.lockWait += time.Since(start)
-	}
-	if n.locks++; n.locks%holdSample == 0 {
-		n.lockedAt = time.Now()
-	}
-}
-
-func (n *counters) unlocking() {
-	if n.locks%holdSample == 0 {
-		n.lockHold += holdSample * time.Since(n.lockedAt)
-	}
+// Sample calls f with the key's hash at every request for a fixed share of the
+// keys, chosen by hash, until stop is called. Requests are those that count as
+// hits or misses. Package sim builds traces and miss-ratio curves on it.
+//
+// f runs on the requesting goroutine, with no lock held, and may still be running
+// when stop returns. The hash is not a secure digest of the key.
+func (c *Cache[K, V]) Sample(share float64, f func(hash uint64)) (stop func(), err error) {
+	return c.core.Sample(share, f)
 }

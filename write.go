@@ -1,12 +1,11 @@
 package winnow
 
 import (
-	"errors"
 	"math"
-	"slices"
 	"time"
 
-	"github.com/winnowcache/winnow/internal/slot"
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core"
 )
 
 // EntryOptions are the settings of one write.
@@ -24,293 +23,117 @@ type EntryOptions struct {
 	Pin bool
 }
 
-// writeMode says how a write differs from Put.
-type writeMode uint16
-
-const (
-	ifAbsent    writeMode = 1 << iota // leave an existing entry alone
-	keepValue                         // change only the deadline or the pin of an existing entry
-	keepTTL                           // of an existing entry
-	keepOptions                       // the pin and cost of an existing entry
-	warm                              // not a request; see policy.Entry
-	ifRoom                            // evict nothing
-	claimant                          // made by the Compute that has claimed the key
-	swept                             // has freed expired entries in every shard
-)
-
-// write is one call's request and its outcome.
-type write[K comparable, V any] struct {
-	txn[K, V]
-	hash     uint64
-	weight   int64
-	deadline int64
-	cost     float64
-	flags    slot.State // Timed, Pinned and Costed
-	mode     writeMode
-	found    bool       // the key had an entry, whose value is old
-	refusal  error      // a reason found before any lock was taken
-	flight   *flight[V] // the load whose result this is
-	past     *past      // of a restored entry
-	key      K
-	value    V
-	old      V
+// apply gives op the options.
+func (o *EntryOptions) apply(op *core.Op) *core.Op {
+	op.TTL, op.KeepTTL, op.Cost, op.Pin = o.TTL, o.KeepTTL, o.Cost, o.Pin
+	if !(o.Cost >= 0 && o.Cost <= math.MaxFloat64) {
+		op.Refusal = ErrBadWeight
+	}
+	return op
 }
 
-// describe runs the user's functions on a write, so that none runs under a lock.
-func (c *Cache[K, V]) describe(w *write[K, V], o EntryOptions) {
-	w.weight = 1
-	if c.config.Weigher != nil {
-		w.weight = c.config.Weigher(w.key, w.value)
-	}
-	if w.weight < 0 || !(o.Cost >= 0 && o.Cost <= math.MaxFloat64) {
-		w.refusal = ErrBadWeight
-	}
-	if o.Cost != 0 {
-		w.flags, w.cost = w.flags|slot.Costed, o.Cost
-	}
-	if o.Pin {
-		w.flags |= slot.Pinned
-	}
-	if o.KeepTTL {
-		w.mode |= keepTTL
-	}
-	if o.TTL != 0 || c.config.usesTime() {
-		c.setDeadline(w, o.TTL)
-	}
+// Set stores a value and reports whether it did. It is Put with no options.
+func (c *Cache[K, V]) Set(key K, value V) bool {
+	var op core.Op
+	_, err := c.write(&op, key, value)
+	return err == nil
 }
 
-// The outcomes of shard.store after which put tries again.
-var (
-	errNeedRoom = errors.New("must borrow")
-	errClaimed  = errors.New("must wait for Compute")
-	errUnswept  = errors.New("must free expired entries")
-)
-
-// put carries out a write and reports its removals.
-func (c *Cache[K, V]) put(w *write[K, V]) error {
-	defer c.finish(&w.txn)
-	if w.mode == 0 && w.flight == nil && c.overwrite(w) {
-		return nil
-	}
-	return c.apply(w)
+// Put stores a value, replacing the key's entry and that entry's options.
+//
+// If it returns an error, the key's older value is removed as well, unless the
+// policy forbids evicting it.
+func (c *Cache[K, V]) Put(key K, value V, options EntryOptions) error {
+	_, err := c.write(options.apply(&core.Op{}), key, value)
+	return err
 }
 
-// apply carries out a write under the shard's lock. The caller defers finish.
-func (c *Cache[K, V]) apply(w *write[K, V]) error {
-	s := c.viewOf(w.hash).shard
-	for {
-		need, err := s.store(w)
-		switch {
-		case err == nil:
-			return nil
-		case errors.Is(err, errNeedRoom):
-			c.borrow(w, need)
-		case errors.Is(err, errClaimed):
-			if w.borrowing {
-				c.stopBorrowing(&w.txn)
-			}
-			s.awaitClaim()
-			c.resume(w)
-		case errors.Is(err, errUnswept):
-			if !slices.ContainsFunc(c.shards, func(s *shard[K, V]) bool { return s.sweep(&w.txn, sweepBatch) }) {
-				w.mode |= swept
-			}
-		default:
-			return err
-		}
+// Swap is Put that also returns the value it replaced.
+func (c *Cache[K, V]) Swap(key K, value V, options EntryOptions) (old V, replaced bool, err error) {
+	op := core.Op{Exchange: true}
+	if value, err = c.write(options.apply(&op), key, value); op.Found {
+		old = value
 	}
+	return old, op.Found, err
 }
 
-// resume reads the clock again after a wait for the user's code, and starts the
-// write's TTL from there. A deadline that may come from the calendar stays.
-func (c *Cache[K, V]) resume(w *write[K, V]) {
-	if !w.hasNow {
-		return
+// SetIfAbsent stores a value unless the key has one. It returns the value that
+// the key now has, and whether that is the given one. Finding a value does not
+// count as a use of it.
+func (c *Cache[K, V]) SetIfAbsent(key K, value V, options EntryOptions) (actual V, stored bool, err error) {
+	if old, ok := c.Peek(key); ok {
+		return old, false, nil
 	}
-	before := w.now
-	w.now = c.clock.now()
-	if c.config.ExpireAt == nil && w.past == nil {
-		w.deadline = after(w.deadline, time.Duration(w.now-before))
+	op := core.Op{Mode: core.Add, Exchange: true}
+	if value, err = c.write(options.apply(&op), key, value); err == nil {
+		actual = value
 	}
+	return actual, op.Stored, err
 }
 
-// store makes one attempt at a write. With errNeedRoom, need is the credit to
-// come back with. It takes the lock.
-func (s *shard[K, V]) store(w *write[K, V]) (need int64, err error) {
-	s.lock()
-	defer s.unlock(&w.txn)
-	c := s.cache
-	switch {
-	case c.closed.Load():
-		return 0, s.refused(ErrClosed)
-	case !findable(w.key):
-		return 0, s.refused(ErrBadKey)
-	case w.flight != nil && s.flights[w.key] != w.flight:
-		return 0, nil
-	case s.claimed != nil && w.mode&claimant == 0 && *s.claimed == w.key:
-		return 0, errClaimed
-	}
-	s.catchUp()
-	r := s.findLive(&w.txn, w.key, w.hash)
-	switch {
-	case r.header == nil && w.mode&keepValue != 0 && w.refusal == nil:
-		return 0, nil
-	case r.header != nil && w.mode&ifAbsent != 0:
-		_, w.old, _ = s.view.slots.Copy(r.header)
-		w.found = true
-		return 0, nil
-	}
-	if need, err = s.admit(r, w); err == nil {
-		s.tidy()
-	}
-	return need, err
-}
-
-// admit finds room for a write and stores it, or refuses it. r is the key's entry.
-func (s *shard[K, V]) admit(r ref[K, V], w *write[K, V]) (need int64, err error) {
-	c, b := s.cache, &s.cache.budget
-	flags, keep, oldWeight, oldHeld := w.flags, slot.None, int64(0), int64(0)
-	if r.header != nil {
-		flags, keep, oldWeight = w.inherit(r.state), r.n, s.weightOf(r.n)
-		if c.held(r.state) {
-			oldHeld = oldWeight
-		}
-		if w.mode&keepValue != 0 {
-			w.weight = oldWeight
-		}
-	}
-	switch limit := b.limit.Load(); {
-	case w.refusal != nil:
-		return 0, s.refuse(r, w, w.refusal)
-	case w.weight > limit:
-		return 0, s.refuse(r, w, ErrTooLarge)
-	case w.mode&keepValue == 0 && w.weight > limit-(b.held.Load()-oldHeld):
-		if w.mode&swept == 0 && c.timed.Load() {
-			return 0, errUnswept
-		}
-		return 0, s.refuse(r, w, ErrFull)
-	}
-
-	need = w.weight - oldWeight
-	if w.mode&ifRoom != 0 && !c.fund(&w.txn, need) {
-		return 0, ErrFull
-	}
-	held := -oldHeld
-	if c.held(flags) {
-		held += w.weight
-	} else if r.header == nil {
-		s.prepare(w.hash)
-	}
-	funded, spared := s.makeRoom(&w.txn, need, keep)
-	if spared {
-		s.reenter(keep)
-	}
-	if !funded {
-		return need, errNeedRoom
-	}
-	if w.mode&keepValue == 0 {
-		s.supersede(w.key)
-	}
-	if !b.add(&b.held, held) {
-		return 0, s.refuse(r, w, ErrFull)
-	}
-	if w.flags = flags; r.header == nil {
-		w.mode &^= keepTTL | keepOptions
-		s.insert(w)
+// write carries out op and reports its removals. Under Exchange it returns the value
+// that the key had, if any.
+func (c *Cache[K, V]) write(op *core.Op, key K, value V) (V, error) {
+	if c.hasher.IsWord() {
+		op.Hash = c.hasher.Word(key)
 	} else {
-		s.update(r, w)
+		op.Hash = c.hasher.Hash(key)
 	}
-	return 0, nil
+	if !findable(key) {
+		op.Refusal = ErrBadKey
+	}
+	if c.config.Weigher != nil || c.config.TTLFunc != nil {
+		c.describe(op, key, value)
+	}
+	if c.config.OnRemove != nil {
+		defer c.core.Finish(op)
+	}
+	k, v := arena.Cell[K]{V: key}, arena.Cell[V]{V: value}
+	err := c.core.Write(op, k.Ref(), v.Ref())
+	return v.V, err
 }
 
-// inherit returns the flags that w leaves on an entry that has the given ones.
-func (w *write[K, V]) inherit(old slot.State) slot.State {
-	var kept slot.State
-	if w.mode&keepTTL != 0 {
-		kept |= slot.Timed
-	}
-	if w.mode&keepOptions != 0 {
-		kept |= slot.Pinned | slot.Costed
-	}
-	if w.mode&keepValue != 0 {
-		kept |= slot.Costed
-	}
-	return w.flags&^kept | old&kept
-}
-
-// refuse removes the value that a refused write was meant to replace.
-func (s *shard[K, V]) refuse(r ref[K, V], w *write[K, V], reason error) error {
-	if w.mode&(keepValue|ifAbsent) == 0 {
-		s.supersede(w.key)
-		if r.header != nil && !s.cache.forbidsEviction(r.state) {
-			s.remove(&w.txn, r.n, Deleted)
+// describe runs the user's functions on a write, so that neither runs under a lock.
+func (c *Cache[K, V]) describe(op *core.Op, key K, value V) {
+	if c.config.Weigher != nil {
+		if op.Weight = c.config.Weigher(key, value); op.Weight < 0 && op.Refusal == nil {
+			op.Refusal = ErrBadWeight
 		}
 	}
-	return s.refused(reason)
-}
-
-func (s *shard[K, V]) refused(reason error) error {
-	if s.stats != nil {
-		s.stats.refusals++
+	if c.config.TTLFunc != nil && op.TTL == 0 {
+		op.Lifetime = c.config.TTLFunc(key, value)
 	}
-	return reason
-}
-
-// update changes an entry, for which the caller has found room.
-func (s *shard[K, V]) update(r ref[K, V], w *write[K, V]) {
-	c := s.cache
-	wasMember, isMember := !c.held(r.state), !c.held(w.flags)
-	oldWeight := s.weightOf(r.n)
-
-	r.state = r.header.Lock()
-	flags := slot.Live | w.flags | r.state&slot.Modified
-	s.setColumns(r.n, w)
-	if w.mode&keepValue == 0 {
-		c.replaceValue(r, w)
-		flags |= slot.Modified
-		if s.stats != nil {
-			s.stats.insertions++
-			s.stats.removals[Replaced]++
-		}
-	}
-	if r.state&slot.Timed != 0 {
-		s.timers.Remove(r.n)
-	}
-	r.state = r.header.Unlock(flags)
-	if flags&slot.Timed != 0 {
-		s.schedule(r.n)
-	}
-	w.found = true
-	w.credit -= w.weight - oldWeight
-	s.weight += w.weight - oldWeight
-
-	if !wasMember {
-		if isMember {
-			s.reenter(r.n)
-		}
-		return
-	}
-	s.evictable += w.weight - oldWeight
-	if !isMember {
-		s.leave(r.n)
-		return
-	}
-	s.inPolicy = true
-	switch {
-	case w.mode&keepValue != 0:
-	case s.recorder != nil:
-		s.recorder.Hit(r.n)
-	default:
-		c.hit(r)
-	}
-	if s.updater != nil {
-		s.updater.Update(r.n)
-	}
-	s.inPolicy = false
 }
 
 // findable is false for a key that holds a NaN, which no lookup could match.
 func findable[K comparable](key K) bool {
 	same := key
 	return key == same
+}
+
+// amend changes an entry's deadline or its pin.
+func (c *Cache[K, V]) amend(key K, op *core.Op) (found bool, err error) {
+	if op.Hash, op.Mode = c.hasher.Hash(key), core.Amend; !findable(key) {
+		op.Refusal = ErrBadKey
+	}
+	defer c.core.Finish(op)
+	k := arena.Cell[K]{V: key}
+	err = c.core.Write(op, k.Ref(), arena.Ref{})
+	return op.Found, err
+}
+
+// Delete removes the key's entry and reports whether there was one.
+func (c *Cache[K, V]) Delete(key K) bool {
+	_, ok := c.Take(key)
+	return ok
+}
+
+// Take removes the key's entry and returns its value.
+func (c *Cache[K, V]) Take(key K) (V, bool) {
+	op := core.Op{Hash: c.hasher.Hash(key), Exchange: true}
+	defer c.core.Finish(&op)
+	k := arena.Cell[K]{V: key}
+	var v arena.Cell[V]
+	c.core.Delete(&op, k.Ref(), v.Ref())
+	return v.V, op.Found
 }

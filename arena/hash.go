@@ -6,6 +6,7 @@ import (
 	"math/bits"
 	"math/rand/v2"
 	"reflect"
+	"sync"
 	"unsafe"
 )
 
@@ -13,6 +14,8 @@ import (
 type Hasher[K comparable] struct {
 	integer bool
 	text    bool
+	mutable bool      // keys can hold strings
+	texts   []uintptr // where a key has strings, if custom is set
 	salt    uint64
 	secrets [4]uint64
 	seed    maphash.Seed
@@ -26,6 +29,12 @@ func NewHasher[K comparable](custom func(K) uint64) Hasher[K] {
 	for i := range h.secrets {
 		h.secrets[i] = rand.Uint64()
 	}
+	walk(reflect.TypeFor[K](), 0, func(kind reflect.Kind, at uintptr) {
+		h.mutable = h.mutable || kind == reflect.String || kind == reflect.Interface
+		if kind == reflect.String && custom != nil {
+			h.texts = append(h.texts, at)
+		}
+	})
 	if custom == nil {
 		kind := reflect.TypeFor[K]().Kind()
 		h.integer = reflect.Int <= kind && kind <= reflect.Uintptr
@@ -61,9 +70,39 @@ func (h *Hasher[K]) Hash(key K) uint64 {
 		back := fold(word(b, n-8-inner)^h.secrets[2], word(b, n-8)^h.secrets[3])
 		return fold(front^h.salt, back^uint64(n)*odd)
 	case h.custom != nil:
-		return mix(h.custom(key))
+		return h.hashCustom(key)
 	}
 	return maphash.Comparable(h.seed, key)
+}
+
+// hashCustom gives the user's function copies of the key's strings, since it may
+// keep them and they may be on the caller's stack. maphash.Comparable has already
+// made the compiler move whatever else a key points to onto the heap.
+func (h *Hasher[K]) hashCustom(key K) uint64 {
+	copied := *(*K)(lend(unsafe.Pointer(&key)))
+	for _, at := range h.texts {
+		s := (*string)(unsafe.Add(unsafe.Pointer(&copied), at))
+		*s = keep(*s)
+	}
+	return mix(h.custom(copied))
+}
+
+// chunks are where keep copies to, so that it allocates once for many strings.
+var chunks = sync.Pool{New: func() any { return new([]byte) }}
+
+func keep(s string) string {
+	const chunkSize = 4 << 10
+	if s == "" {
+		return ""
+	}
+	chunk := chunks.Get().(*[]byte)
+	if cap(*chunk)-len(*chunk) < len(s) {
+		*chunk = make([]byte, 0, max(chunkSize, len(s)))
+	}
+	*chunk = append(*chunk, s...)
+	s = unsafe.String(&(*chunk)[len(*chunk)-len(s)], len(s))
+	chunks.Put(chunk)
+	return s
 }
 
 func word(b []byte, at int) uint64 { return binary.LittleEndian.Uint64(b[at:]) }

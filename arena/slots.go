@@ -1,130 +1,155 @@
 package arena
 
 import (
-	"reflect"
-	"strconv"
+	"sync/atomic"
 	"unsafe"
 
-	"github.com/winnowcache/winnow/internal/memory/release"
+	"github.com/winnowcache/winnow/internal/index"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
-const (
-	headerSize = unsafe.Sizeof(slot.Header{})
+// Slots is Slabs for code that knows the key and value types. Pointers to the two
+// convert to each other.
+type Slots[K comparable, V any] Slabs
 
-	// slabLead precedes a slab's slots. With the 8 bytes that the allocator puts
-	// before an object that has pointers, it starts them on a cache line.
-	slabLead = 56
-)
+// NewSlots returns a list with no slabs, whose slots have no fields.
+func NewSlots[K comparable, V any]() Slots[K, V] { return Slots[K, V](shapeOf[K, V]().slabs(0)) }
 
-// Slots is a list of slabs of slots. A slot is a header, a key and a value, and
-// never moves. A Slots value is immutable, so readers share it without a lock.
+// Find returns the slot that holds a key, and a whole copy of its value, or a nil
+// header. If the state is Moved, the entry must be looked for in newer slabs.
 //
-// Every word of a slot is loaded and stored atomically. A copy of a key or value
-// may be torn, and must not be used until its header is found unchanged.
-type Slots[K comparable, V any] struct {
-	slabs              []unsafe.Pointer
-	keyMask, valMask   pointerMask
-	slotType, slabType reflect.Type
-}
-
-// NewSlots returns a list with no slabs.
-func NewSlots[K comparable, V any]() Slots[K, V] {
-	s := Slots[K, V]{keyMask: maskOf[K](), valMask: maskOf[V]()}
-	keyWidth := width(unsafe.Sizeof(padded[K]{}))
-	pointers := uint64(s.keyMask) | uint64(s.valMask)<<(keyWidth/wordSize)
-
-	// Only the place of each pointer matters to the collector, so the slab's type
-	// is built from words. That gives boxed and inline values one code path.
-	fields := []reflect.StructField{{Name: "Header", Type: reflect.TypeFor[uint64]()}}
-	for i := range int((s.stride() - headerSize) / wordSize) {
-		word := reflect.TypeFor[uintptr]()
-		if pointers>>i&1 != 0 {
-			word = reflect.TypeFor[unsafe.Pointer]()
+// The body is the usual case, in a straight line with no calls: the first tag that
+// matches is the key's, or none does. The processor can then overlap the cache
+// misses of several lookups.
+func (s *Slots[K, V]) Find(x *index.Index, hash uint64, key K) (*slot.Header, slot.State, uint32, V) {
+	var k Cell[K]
+	var v Cell[V]
+	slabs, bucket := (*Slabs)(s), x.Bucket(hash, 0)
+	matches, more := bucket.Match(hash)
+	if matches == 0 {
+		if !more {
+			return nil, 0, 0, v.V
 		}
-		fields = append(fields, reflect.StructField{Name: "W" + strconv.Itoa(i), Type: word})
+	} else if n := bucket.Slot(matches); slabs.Has(n) && unsafe.Sizeof(k) <= maxInline && unsafe.Sizeof(v) <= maxInline {
+		h := slabs.At(n)
+		state := h.Load()
+		// An empty part gets the header's address, since its own may be past the slab.
+		to, from, mask := unsafe.Pointer(&k), unsafe.Add(unsafe.Pointer(h), headerSize*min(1, unsafe.Sizeof(k))), s.key.mask
+		loadWord(to, from, 0, unsafe.Sizeof(k), mask)
+		loadWord(to, from, wordSize, unsafe.Sizeof(k), mask)
+		loadWords(to, from, 2*wordSize, unsafe.Sizeof(k), mask)
+		to, mask = unsafe.Pointer(&v), s.value.mask
+		from = unsafe.Add(unsafe.Pointer(h), (headerSize+unsafe.Sizeof(k))*min(1, unsafe.Sizeof(v)))
+		loadWord(to, from, 0, unsafe.Sizeof(v), mask)
+		loadWord(to, from, wordSize, unsafe.Sizeof(v), mask)
+		loadWords(to, from, 2*wordSize, unsafe.Sizeof(v), mask)
+		if (unsafe.Sizeof(k) < unsafe.Sizeof("") || slabs.mayHave(h, hash)) &&
+			state.Readable() && h.Unchanged(state) && k.V == key {
+			return h, state, n, v.V
+		}
 	}
-	s.slotType = reflect.StructOf(fields)
-	s.slabType = reflect.StructOf([]reflect.StructField{
-		{Name: "Lead", Type: reflect.TypeFor[[slabLead]byte]()},
-		{Name: "Slots", Type: reflect.ArrayOf(slot.PerSlab, s.slotType)},
-	})
-	return s
-}
-
-// stride is a multiple of 8, which keeps headers aligned on 32-bit platforms.
-func (*Slots[K, V]) stride() uintptr {
-	return (headerSize + width(unsafe.Sizeof(padded[K]{})) + width(unsafe.Sizeof(padded[V]{})) + 7) &^ 7
-}
-
-// Grown returns s with more slabs. Only the newest of a line of lists may be
-// grown, since they share a backing array.
-func (s *Slots[K, V]) Grown() Slots[K, V] {
-	next := *s
-	n := slot.Batch(len(s.slabs))
-	if n == 1 {
-		next.slabs = append(next.slabs, unsafe.Add(reflect.New(s.slabType).UnsafePointer(), slabLead))
-		return next
+	want := Cell[K]{V: key}
+	h, state, n := slabs.probe(*x, hash, want.Ref(), k.Ref(), v.Ref())
+	if h == nil {
+		v = Cell[V]{}
 	}
-	// An object this large has no allocator's header, and starts on a page.
-	batch := reflect.New(reflect.ArrayOf(n<<slot.Shift, s.slotType)).UnsafePointer()
-	for i := range uintptr(n) {
-		next.slabs = append(next.slabs, unsafe.Add(batch, i<<slot.Shift*s.stride()))
+	return h, state, n, v.V
+}
+
+// mayHave compares hashes where the slot has one. A key whose bytes have changed
+// could otherwise pass for another.
+func (s *Slabs) mayHave(h *slot.Header, hash uint64) bool {
+	return s.offsets[slot.Hash] == 0 || s.marker(h) == hash
+}
+
+// probe is the rest of Find. It copies each slot that it tries into k and v.
+func (s *Slabs) probe(x index.Index, hash uint64, key, k, v Ref) (*slot.Header, slot.State, uint32) {
+	marker := s.markerOf(hash, key)
+	for step := range x {
+		bucket := x.Bucket(hash, step)
+		matches, more := bucket.Match(hash)
+		for ; matches != 0; matches = matches.Rest() {
+			// A slot beyond the list was filled after the caller loaded the list.
+			if n := bucket.Slot(matches); s.Has(n) && s.matches(s.At(n), marker) {
+				h := s.At(n)
+				if _, state := s.Copy(h, k, v); !state.Free() && s.SameKey(k, key) {
+					return h, state, n
+				}
+			}
+		}
+		if !more {
+			break
+		}
 	}
-	return next
+	return nil, 0, 0
 }
 
-// Len returns the number of slots.
-func (s *Slots[K, V]) Len() int { return len(s.slabs) * slot.PerSlab }
+// Grown is [Slabs.Grown].
+func (s *Slots[K, V]) Grown() Slots[K, V] { return Slots[K, V]((*Slabs)(s).Grown()) }
 
-// Bytes returns the size of the slabs, without what their slots point to.
-func (s *Slots[K, V]) Bytes() int {
-	return len(s.slabs)*int(s.stride()<<slot.Shift) + cap(s.slabs)*int(wordSize)
-}
+// Len is [Slabs.Len].
+func (s *Slots[K, V]) Len() int { return s.room }
 
-// Has reports whether the slab of slot n is in the list.
-func (s *Slots[K, V]) Has(n uint32) bool { return uint(n>>slot.Shift) < uint(len(s.slabs)) }
+// Bytes is [Slabs.Bytes].
+func (s *Slots[K, V]) Bytes() int { return (*Slabs)(s).Bytes() }
 
-// At returns the header of slot n, by which the other methods name the slot.
-func (s *Slots[K, V]) At(n uint32) *slot.Header {
-	return (*slot.Header)(unsafe.Add(s.slabs[n>>slot.Shift], uintptr(n&slot.Mask)*s.stride()))
-}
+// Has is [Slabs.Has].
+func (s *Slots[K, V]) Has(n uint32) bool { return (*Slabs)(s).Has(n) }
+
+// At is [Slabs.At].
+func (s *Slots[K, V]) At(n uint32) *slot.Header { return (*Slabs)(s).At(n) }
+
+// Wipe is [Slabs.Wipe].
+func (s *Slots[K, V]) Wipe(h *slot.Header) { (*Slabs)(s).Wipe(h) }
+
+// Prefetch is [Slabs.Prefetch].
+func (s *Slots[K, V]) Prefetch(x *index.Index, hash uint64) { (*Slabs)(s).Prefetch(*x, hash) }
 
 // Key copies the slot's key.
 func (s *Slots[K, V]) Key(h *slot.Header) K {
-	return load[K](unsafe.Add(unsafe.Pointer(h), headerSize), s.keyMask)
+	var key Cell[K]
+	(*Slabs)(s).LoadKey(h, key.Ref())
+	return key.V
 }
 
 // Value copies the slot's value.
 func (s *Slots[K, V]) Value(h *slot.Header) V {
-	return load[V](s.valueAt(h), s.valMask)
+	var value Cell[V]
+	(*Slabs)(s).LoadValue(h, value.Ref())
+	return value.V
 }
 
 // SetKey writes the key of a free slot.
 func (s *Slots[K, V]) SetKey(h *slot.Header, key K) {
-	if at := unsafe.Add(unsafe.Pointer(h), headerSize); unsafe.Sizeof(key) == wordSize && s.keyMask == 0 {
-		release.Uintptr((*uintptr)(at), *(*uintptr)(unsafe.Pointer(&padded[K]{v: key})))
-	} else {
-		store(at, s.keyMask, key)
-	}
+	(*Slabs)(s).storeKey(h, (&Cell[K]{V: key}).Ref())
 }
 
 // SetValue writes the value of a free or locked slot.
 func (s *Slots[K, V]) SetValue(h *slot.Header, value V) {
-	if at := s.valueAt(h); unsafe.Sizeof(value) == wordSize && s.valMask == 0 {
-		release.Uintptr((*uintptr)(at), *(*uintptr)(unsafe.Pointer(&padded[V]{v: value})))
-	} else {
-		store(at, s.valMask, value)
+	(*Slabs)(s).StoreValue(h, (&Cell[V]{V: value}).Ref())
+}
+
+// Copy is [Slabs.Copy].
+func (s *Slots[K, V]) Copy(h *slot.Header) (key K, value V, state slot.State) {
+	var k Cell[K]
+	var v Cell[V]
+	_, state = (*Slabs)(s).Copy(h, k.Ref(), v.Ref())
+	return k.V, v.V, state
+}
+
+// Overwrite replaces the value in a slot, if the slot holds the key in an entry
+// with no flags and veto is zero while it is locked. It adds one to a count below
+// maxCount, and returns the new state, or 0 if it did nothing.
+//
+// Deprecated: a cache locks the slot with [Slabs.Search] instead.
+func (s *Slots[K, V]) Overwrite(h *slot.Header, key K, value V, maxCount uint8, veto *atomic.Int32) slot.State {
+	state := h.Lock()
+	if state.Has(0) && veto.Load() == 0 && s.Key(h) == key {
+		s.SetValue(h, value)
+		return h.Commit(state|slot.Modified, maxCount)
 	}
-}
-
-// Wipe drops the pointers of a free slot, so that their targets can be collected.
-func (s *Slots[K, V]) Wipe(h *slot.Header) {
-	clearPointers(unsafe.Add(unsafe.Pointer(h), headerSize), s.keyMask)
-	clearPointers(s.valueAt(h), s.valMask)
-}
-
-func (*Slots[K, V]) valueAt(h *slot.Header) unsafe.Pointer {
-	// An empty value gets the header's address, since its own may be past the slab.
-	return unsafe.Add(unsafe.Pointer(h), (headerSize+width(unsafe.Sizeof(padded[K]{})))*min(1, unsafe.Sizeof(padded[V]{})))
+	if state.Readable() {
+		h.Release()
+	}
+	return 0
 }

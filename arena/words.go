@@ -19,13 +19,19 @@ const (
 // pointerMask has bit i set when word i of a stored value is a pointer.
 type pointerMask uint32
 
-// padded is a T that starts and ends on a word boundary.
-type padded[T any] struct {
+// Cell is a key or a value outside a slot. It starts and ends on a word boundary.
+type Cell[T any] struct {
 	_ [0]uintptr
-	v T
+	V T
 }
 
-// width returns the bytes that a value of the given padded size takes in a slot.
+// Ref points to a Cell, for code that does not know its type.
+type Ref struct{ p unsafe.Pointer }
+
+// Ref returns a reference to c.
+func (c *Cell[T]) Ref() Ref { return Ref{unsafe.Pointer(c)} }
+
+// width returns the bytes that a Cell of the given size takes in a slot.
 func width(size uintptr) uintptr {
 	if size > maxInline {
 		return wordSize
@@ -33,76 +39,75 @@ func width(size uintptr) uintptr {
 	return size
 }
 
-func maskOf[T any]() pointerMask {
-	if unsafe.Sizeof(padded[T]{}) > maxInline {
-		return 1
+// part describes a slot's key or its value.
+type part struct {
+	mask  pointerMask
+	width uint16 // in bytes
+	boxed bool
+}
+
+func partOf(t reflect.Type) part {
+	size := (t.Size() + wordSize - 1) &^ (wordSize - 1)
+	if size > maxInline {
+		return part{mask: 1, width: uint16(wordSize), boxed: true}
 	}
-	return pointersIn(reflect.TypeFor[T](), 0)
+	return part{mask: pointersIn(t, 0), width: uint16(size)}
 }
 
 func pointersIn(t reflect.Type, offset uintptr) (mask pointerMask) {
-	switch t.Kind() {
-	case reflect.Pointer, reflect.UnsafePointer, reflect.Map, reflect.Chan, reflect.Func, reflect.String, reflect.Slice:
-		mask = 1 << (offset / wordSize)
-	case reflect.Interface:
-		mask = 3 << (offset / wordSize)
-	case reflect.Array:
-		for at := uintptr(0); at < t.Size(); at += t.Elem().Size() {
-			mask |= pointersIn(t.Elem(), offset+at)
+	walk(t, offset, func(kind reflect.Kind, at uintptr) {
+		switch kind {
+		case reflect.Pointer, reflect.UnsafePointer, reflect.Map, reflect.Chan, reflect.Func, reflect.String, reflect.Slice:
+			mask |= 1 << (at / wordSize)
+		case reflect.Interface:
+			mask |= 3 << (at / wordSize)
 		}
-	case reflect.Struct:
-		for f := range t.Fields() {
-			mask |= pointersIn(f.Type, offset+f.Offset)
-		}
-	}
+	})
 	return mask
 }
 
-// load copies a T out of a slot. The copy may be torn, but each of its pointer
-// words holds a pointer that was stored there, so the collector can scan it.
-func load[T any](src unsafe.Pointer, mask pointerMask) T {
-	var out padded[T]
-	if unsafe.Sizeof(out) > maxInline {
-		if box := (*T)(atomic.LoadPointer((*unsafe.Pointer)(src))); box != nil {
-			return *box
+// walk visits the parts of a type that are neither arrays nor structs. It passes
+// over arrays of numbers, which may be long.
+func walk(t reflect.Type, offset uintptr, visit func(kind reflect.Kind, at uintptr)) {
+	switch t.Kind() {
+	case reflect.Array:
+		for at := uintptr(0); at < t.Size() && t.Elem().Kind() > reflect.Complex128; at += t.Elem().Size() {
+			walk(t.Elem(), offset+at, visit)
 		}
-		return out.v
-	}
-	for at := uintptr(0); at < unsafe.Sizeof(out); at += wordSize {
-		from, to := unsafe.Add(src, at), unsafe.Add(unsafe.Pointer(&out), at)
-		if mask&1 != 0 {
-			*(*unsafe.Pointer)(to) = atomic.LoadPointer((*unsafe.Pointer)(from))
-		} else {
-			*(*uintptr)(to) = atomic.LoadUintptr((*uintptr)(from))
+	case reflect.Struct:
+		for i := range t.NumField() {
+			walk(t.Field(i).Type, offset+t.Field(i).Offset, visit)
 		}
-		mask >>= 1
+	default:
+		visit(t.Kind(), offset)
 	}
-	return out.v
 }
 
-// store copies v into a slot that the caller owns. Storing a pointer costs many
-// loads, so one that already matches is left alone.
-func store[T any](dst unsafe.Pointer, mask pointerMask, v T) {
-	in := padded[T]{v: v}
-	if unsafe.Sizeof(in) > maxInline {
-		box := new(T)
-		*box = v
-		atomic.StorePointer((*unsafe.Pointer)(dst), unsafe.Pointer(box))
-		return
-	}
-	for at := uintptr(0); at < unsafe.Sizeof(in); at += wordSize {
-		from, to := unsafe.Add(unsafe.Pointer(&in), at), unsafe.Add(dst, at)
+// storeWords copies into a slot that the caller owns.
+func storeWords(dst, src unsafe.Pointer, p part) {
+	for at, mask := uintptr(0), p.mask; at < uintptr(p.width); at, mask = at+wordSize, mask>>1 {
 		if mask&1 == 0 {
-			release.Uintptr((*uintptr)(to), *(*uintptr)(from))
-		} else if p := *(*unsafe.Pointer)(from); p != atomic.LoadPointer((*unsafe.Pointer)(to)) {
-			atomic.StorePointer((*unsafe.Pointer)(to), p)
+			release.Uintptr((*uintptr)(unsafe.Add(dst, at)), *(*uintptr)(unsafe.Add(src, at)))
+		} else {
+			storePointer(unsafe.Add(dst, at), *(*unsafe.Pointer)(unsafe.Add(src, at)))
 		}
-		mask >>= 1
 	}
 }
 
-// loadWord copies the word at an offset, if a value of the given size has one.
-// With constant arguments it compiles to a test, a load and a store, or to nothing.
+func storePointer(dst, p unsafe.Pointer) {
+	if release.Plain {
+		*(*unsafe.Pointer)(dst) = p
+	} else {
+		atomic.StorePointer((*unsafe.Pointer)(dst), p)
+	}
+}
+
+// loadWord copies a word out of a slot, if a value of the given size has one at
+// that offset. With constant arguments it compiles to a test, a load and a store,
+// or to nothing.
+//
+// A copy of several words may be torn, but each of its pointer words holds a
+// pointer that was stored there, so the collector can scan it.
 func loadWord(dst, src unsafe.Pointer, at, size uintptr, mask pointerMask) {
 	if at >= size {
 		return
@@ -126,7 +131,19 @@ func loadWords(dst, src unsafe.Pointer, from, size uintptr, mask pointerMask) {
 func clearPointers(dst unsafe.Pointer, mask pointerMask) {
 	for at := uintptr(0); mask != 0; at, mask = at+wordSize, mask>>1 {
 		if mask&1 != 0 {
-			atomic.StorePointer((*unsafe.Pointer)(unsafe.Add(dst, at)), nil)
+			storePointer(unsafe.Add(dst, at), nil)
 		}
 	}
+}
+
+// lend hides p from escape analysis, which assumes that a function value keeps
+// its arguments. It is only for functions of this module that do not.
+//
+// The stack must not move while p is a number, so nothing here may call.
+//
+//go:nosplit
+//go:nocheckptr
+func lend(p unsafe.Pointer) unsafe.Pointer {
+	address := uintptr(p)
+	return *(*unsafe.Pointer)(unsafe.Pointer(&address))
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
+	"github.com/winnowcache/winnow/policy"
 )
 
 // budget divides MaxBytes between the engine and the pages.
@@ -53,7 +54,7 @@ const (
 
 func (c *Cache) startBudget(config Config, procs int) {
 	b := &c.budget
-	b.total, b.perEntry, b.evicts = config.MaxBytes, safePerEntry, c.index.EvictsAll()
+	b.total, b.perEntry, b.evicts = config.MaxBytes, safePerEntry, c.index.Spec().Scope == policy.ScopeAll
 	if b.evicts {
 		b.perEntry = usualPerEntry
 	}
@@ -62,7 +63,7 @@ func (c *Cache) startBudget(config Config, procs int) {
 	if config.Stats {
 		perShard += counterBytes * int64(procs)
 	}
-	b.fixed = cacheBytes + int64(len(c.stripes))*stripeBytes + int64(c.engine.Shards())*perShard
+	b.fixed = cacheBytes + int64(len(c.stripes))*stripeBytes + int64(c.index.Shards())*perShard
 	b.usable = b.total - b.total/headroomShare - b.fixed
 	b.large = c.heap.Slack() / 4
 	b.floor = c.MaxEntry() + c.MaxEntry()/64 + 2*c.heap.PageSize()
@@ -105,7 +106,7 @@ func (c *Cache) measure() measurement {
 
 func (c *Cache) setLimits(m measurement) {
 	c.heap.SetLimit(m.pageLimit)
-	c.index.SetLimit(m.limit)
+	c.index.MoveLimit(m.limit)
 }
 
 // due reports whether the present call should end with maintain.
@@ -125,10 +126,10 @@ func (s *stripe) maintain() {
 		return
 	}
 	// A lower limit waits for an insertion, so that an overwrite evicts nothing.
-	trim := s.write.Stored && !s.replaced
+	trim := s.stored && !s.replaced
 	s.growth, s.churn = 0, 0
 	m, tolerance := c.measure(), c.heap.Slack()/8
-	drift := m.limit - c.engine.Limit()
+	drift := m.limit - c.index.Limit()
 	if m.pages <= m.pageLimit && max(drift, -drift) <= tolerance && (!trim || m.weight <= m.limit+tolerance) {
 		return
 	}
@@ -180,7 +181,7 @@ func (s *stripe) rebalance(held int64) measurement {
 // whether it removed any.
 func (s *stripe) evict(weight int64, spare uint64) (evicted bool) {
 	for weight > 0 {
-		gone := s.engine.Evict(spare)
+		gone := s.evictOne(spare)
 		if gone == 0 {
 			break
 		}
@@ -260,9 +261,9 @@ func (s *stripe) alloc(plan blocks.Plan, m measurement, lent int64) blocks.Ref {
 // vacate frees the blocks of the entry that the present write replaces, so that
 // the two need not fit at once. Its readers wait for the new value.
 func (s *stripe) vacate(hash uint64, old blocks.Ref) {
-	s.engine.Delete(hash, 0) // No entry has that Ref, so this frees only an expired one.
+	s.deleteRef(hash, 0) // No entry has that Ref, so this frees only an expired one.
 	if s.cache.index.Replace(hash, old, blocks.Busy) {
-		s.vacated, s.write.Key, s.write.Stored = true, hash, false
+		s.vacated, s.hash, s.stored = true, hash, false
 		s.retire(old, winnow.Replaced)
 	}
 }

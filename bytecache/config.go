@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/core"
 	"github.com/winnowcache/winnow/policy"
 )
 
@@ -59,7 +60,6 @@ func (c *Config) validate() error {
 
 func (c *Config) shardCount(procs int) int {
 	const (
-		engineMost = 1 << 16 // the engine refuses more
 		leastBytes = 128 << 10
 		// A default shard is large enough for its policy to have a choice among values
 		// of several KiB, and small enough that growing its index is quick.
@@ -67,7 +67,7 @@ func (c *Config) shardCount(procs int) int {
 		perProc, most = 32, 1 << 10
 	)
 	switch {
-	case c.Shards > engineMost:
+	case c.Shards > core.MaxShards: // which the core refuses
 		return c.Shards
 	case c.Shards != 0:
 		return int(min(int64(c.Shards), c.MaxBytes/leastBytes))
@@ -76,12 +76,11 @@ func (c *Config) shardCount(procs int) int {
 }
 
 // engine returns the configuration of the cache that maps hashes to blocks.
-func (c *Config) engine(procs int, onRemove func(winnow.Removal[uint64, uint64])) winnow.Config[uint64, uint64] {
-	return winnow.Config[uint64, uint64]{
-		MaxWeight: c.MaxBytes,
-		Weigher:   func(_, _ uint64) int64 { return 0 }, // each write brings its weight
-		Shards:    c.shardCount(procs), Policy: c.Policy,
-		TTL: c.TTL, IdleTTL: c.IdleTTL, ExpireAt: c.ExpireAt, Jitter: c.Jitter, Now: c.Now,
-		OnRemove: onRemove, OnError: c.OnError, Stats: c.Stats,
+func (c *Config) engine(procs int) core.Config {
+	onError := c.OnError
+	return core.Config{
+		Limit: c.MaxBytes, Weighted: true, Shards: c.shardCount(procs), Policy: c.Policy,
+		TTL: c.TTL, IdleTTL: c.IdleTTL, ExpireAt: c.ExpireAt, Jitter: c.Jitter, Now: c.Now, Stats: c.Stats,
+		OnPanic: func(p *core.Panic) { core.Report(onError, (*winnow.PanicError)(p), p) },
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
 	"github.com/winnowcache/winnow/internal/slot"
 )
@@ -13,15 +14,11 @@ import (
 // miss it returns dst as it is. It allocates only if dst lacks the room.
 func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
 	hash, stamp := c.index.Hash(key), c.heap.Stamp()
-	found, ok := c.engine.Get(hash)
-	if !ok {
-		return dst, false
-	}
-	ref, hazard := c.hold(hash, blocks.Ref(found), stamp)
+	ref, hazard := c.hold(hash, c.index.read(hash, true), stamp)
 	if hazard == nil {
 		return dst, false
 	}
-	dst, ok = c.heap.Read(dst, ref, key)
+	dst, ok := c.heap.Read(dst, ref, key)
 	hazard.Release()
 	return dst, ok
 }
@@ -55,7 +52,7 @@ func (c *Cache) Has(key []byte) bool {
 // TTL returns how long the key's entry has left if it is not used again, or
 // winnow.Forever. Like Peek, it leaves no trace.
 func (c *Cache) TTL(key []byte) (left time.Duration, ok bool) {
-	if left, ok = c.engine.TTL(c.index.Hash(key)); !ok || !c.Has(key) {
+	if left, ok = c.index.left(c.index.Hash(key)); !ok || !c.Has(key) {
 		return 0, false
 	}
 	return left, true
@@ -73,8 +70,8 @@ func (c *Cache) entries(copyOut func([]byte, blocks.Ref) ([]byte, int)) iter.Seq
 	return func(yield func(key, value []byte) bool) {
 		var buffer []byte
 		stamp := c.heap.Stamp()
-		for hash, found := range c.engine.All() {
-			if ref, hazard := c.hold(hash, blocks.Ref(found), stamp); hazard != nil {
+		for it := c.index.cursor(core.AnyOrder); it.Next(); {
+			if ref, hazard := c.hold(it.hash.V, blocks.Ref(it.ref.V), stamp); hazard != nil {
 				var keyLen int
 				buffer, keyLen = copyOut(buffer[:0], ref)
 				hazard.Release()
@@ -89,8 +86,7 @@ func (c *Cache) entries(copyOut func([]byte, blocks.Ref) ([]byte, int)) iter.Seq
 
 func (c *Cache) peek(hash uint64) (blocks.Ref, *blocks.Hazard) {
 	stamp := c.heap.Stamp()
-	found, _ := c.engine.Peek(hash)
-	return c.hold(hash, blocks.Ref(found), stamp)
+	return c.hold(hash, c.index.read(hash, false), stamp)
 }
 
 // hold makes it safe to read the entry that the engine returned after the stamp
@@ -109,8 +105,7 @@ func (c *Cache) hold(hash uint64, ref blocks.Ref, stamp uint64) (blocks.Ref, *bl
 		}
 		slot.Wait(try)
 		stamp = c.heap.Stamp()
-		found, _ := c.engine.Peek(hash)
-		ref = blocks.Ref(found)
+		ref = c.index.read(hash, false)
 	}
 	return 0, nil
 }

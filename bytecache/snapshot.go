@@ -5,8 +5,8 @@ import (
 	"io"
 	"runtime"
 
-	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/bridge"
+	"github.com/winnowcache/winnow/internal/core"
+	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/format/snapshot"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
@@ -16,20 +16,34 @@ import (
 // kind of cache restores the other's.
 func (c *Cache) Save(ctx context.Context, out io.Writer) error {
 	var buffer []byte
-	return c.index.Save(ctx, out, func(found uint64, current func() bool) (key, value []byte, ok bool) {
-		ref := blocks.Ref(found)
-		if ref&blocks.Busy != 0 {
-			runtime.Gosched()
-			return nil, nil, false
+	it := c.index.cursor(core.HottestFirst)
+	return c.index.Save(ctx, out, codecName, it.Cursor, func() (key, value []byte, err error) {
+		for ok := true; ok && it.ref.V != 0; ok = it.Reread() {
+			var keyLen int
+			if buffer, keyLen, ok = c.copyOut(buffer[:0], it); ok {
+				return buffer[:keyLen], buffer[keyLen:], nil
+			}
 		}
-		defer c.heap.Hold(ref).Release()
-		if !current() {
-			return nil, nil, false
-		}
-		var keyLen int
-		buffer, keyLen = c.heap.AppendEntry(buffer[:0], ref)
-		return buffer[:keyLen], buffer[keyLen:], true
+		return nil, nil, core.ErrSkip
 	})
+}
+
+// codecName is that of the default codecs for a string and a []byte.
+const codecName = "bytes,bytes"
+
+// copyOut appends a cursor's entry, unless that has changed.
+func (c *Cache) copyOut(dst []byte, it *cursor) (_ []byte, keyLen int, ok bool) {
+	ref := blocks.Ref(it.ref.V)
+	if ref&blocks.Busy != 0 {
+		runtime.Gosched()
+		return dst, 0, false
+	}
+	defer c.heap.Hold(ref).Release()
+	if !it.Unchanged() {
+		return dst, 0, false
+	}
+	dst, keyLen = c.heap.AppendEntry(dst, ref)
+	return dst, keyLen, true
 }
 
 // Restore adds the entries of a snapshot that have not expired, hottest first, as
@@ -45,15 +59,15 @@ func (c *Cache) Restore(ctx context.Context, in io.Reader) error {
 	// The limit will fall a little, as size classes come into use and shards grow.
 	r := restoration{cache: c, room: m.limit - m.weight - c.heap.Slack()}
 	defer r.abandon()
-	if err := c.index.Scan(ctx, in, r.stage); err != nil {
+	if err := c.index.Scan(ctx, in, codecName, func(record *snapshot.Record, times core.Times) error {
+		r.stage(record.Key, record.Value, times)
+		return nil
+	}); err != nil {
 		return err
 	}
 	// The coldest go in first, so that the policy's order is the saved one.
 	for len(r.batches) > 0 {
-		if c.closed.Load() {
-			return winnow.ErrClosed
-		}
-		if err := ctx.Err(); err != nil {
+		if err := c.index.Usable(ctx); err != nil {
 			return err
 		}
 		r.publishBatch()
@@ -72,7 +86,7 @@ type restoration struct {
 type staged struct {
 	hash  uint64
 	ref   blocks.Ref
-	times bridge.Times
+	times core.Times
 }
 
 const (
@@ -81,10 +95,10 @@ const (
 	// much is left over, or a late doubling would shut out the hottest entries.
 	indexStep = 8
 	// timerBytes is what a deadline adds to the engine.
-	timerBytes = 24
+	timerBytes = 10
 )
 
-func (r *restoration) stage(key, value []byte, times bridge.Times) {
+func (r *restoration) stage(key, value []byte, times core.Times) {
 	c := r.cache
 	if int64(len(key))+int64(len(value)) > c.MaxEntry() {
 		return
@@ -92,7 +106,7 @@ func (r *restoration) stage(key, value []byte, times bridge.Times) {
 	hash, plan := c.index.Hash(key), c.heap.Plan(len(key), len(value))
 	weight := plan.Weight + c.budget.perEntry
 	need := weight + indexStep
-	if c.budget.timed || times.Deadline != bridge.Never {
+	if c.budget.timed || times.Deadline != clock.Never {
 		need += timerBytes
 	}
 	if need > r.room || c.index.Lookup(hash) != 0 {
@@ -120,7 +134,7 @@ func (r *restoration) stage(key, value []byte, times bridge.Times) {
 }
 
 // unstage makes the last entry the write of s, which retires it unless it is put.
-func (r *restoration) unstage(s *stripe) {
+func (r *restoration) unstage(s *stripe) *core.Op {
 	n := len(r.batches) - 1
 	e := &r.batches[n][len(r.batches[n])-1]
 	if r.batches[n] = r.batches[n][:len(r.batches[n])-1]; len(r.batches[n]) == 0 {
@@ -129,7 +143,11 @@ func (r *restoration) unstage(s *stripe) {
 	b, weight := &r.cache.budget, r.cache.heap.Weight(e.ref)
 	b.staged.Add(-weight)
 	r.weight -= weight + b.perEntry
-	s.write = bridge.Write{Key: e.hash, Value: uint64(e.ref), Weight: weight + b.perEntry, Restored: &e.times}
+	s.hash, s.ref = e.hash, e.ref
+	op := s.begin(e.hash)
+	op.Weight = weight + b.perEntry
+	op.Restoring(&e.times)
+	return op
 }
 
 // publishBatch first drops the coldest entries, if the room has shrunk since they
@@ -137,7 +155,7 @@ func (r *restoration) unstage(s *stripe) {
 func (r *restoration) publishBatch() {
 	used := r.cache.index.Usage().Weight
 	for n := len(r.batches); len(r.batches) == n; {
-		if before := r.weight; before > r.cache.engine.Limit()-used {
+		if before := r.weight; before > r.cache.index.Limit()-used {
 			r.drop()
 		} else {
 			r.publish()
@@ -149,8 +167,7 @@ func (r *restoration) publishBatch() {
 func (r *restoration) publish() {
 	s := r.cache.acquire()
 	defer s.release(nil)
-	r.unstage(s)
-	_ = s.put() // A refusal means that live traffic has taken the room.
+	_ = s.put(r.unstage(s)) // A refusal means that live traffic has taken the room.
 }
 
 func (r *restoration) drop() {

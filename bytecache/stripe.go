@@ -4,7 +4,7 @@ import (
 	"sync"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/internal/bridge"
+	"github.com/winnowcache/winnow/internal/core"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
@@ -22,7 +22,7 @@ type stripe struct {
 	churn, growth int   // writes, and net new entries, since the last audit
 	freed         int64 // weight deleted or expired since the heap was last found dense
 	cache         *Cache
-	engine        bridge.Writer
+	op            core.Op // keeps the memory of its removals
 	blocks        blocks.Local
 
 	_ [64]byte // keeps the next stripe off the last cache line
@@ -32,8 +32,10 @@ type stripe struct {
 type call struct {
 	stopped  bool           // it holds every stripe
 	replaced bool           // it has overwritten an entry
-	vacated  bool           // it has left a Busy Ref with no blocks under write.Key
-	write    bridge.Write   // Value is retired unless it is Stored
+	vacated  bool           // it has left a Busy Ref with no blocks under hash
+	stored   bool           // the engine has taken ref
+	hash     uint64         // of the key that it writes
+	ref      blocks.Ref     // the blocks that it writes, which are retired unless stored
 	hazard   *blocks.Hazard // of the entry that it is deleting
 	reports  *reports
 }
@@ -51,7 +53,7 @@ func (c *Cache) makeStripes(procs int) {
 	c.spread.Init(len(c.stripes))
 	for i := range c.stripes {
 		s := &c.stripes[i]
-		s.cache, s.engine = c, c.index.NewWriter(s.removed)
+		s.cache = c
 		s.blocks.Init(c.heap, len(c.stripes))
 	}
 }
@@ -98,22 +100,54 @@ func (s *stripe) resume() {
 	}
 }
 
-// put carries out s.write.
-func (s *stripe) put() error {
-	err := s.engine.Put(&s.write)
-	if s.churn++; s.write.Stored {
-		s.growth++
+// begin readies the stripe's op for a call of the engine.
+func (s *stripe) begin(hash uint64) *core.Op {
+	s.op.Next(s.cache.index.hasher.Word(hash))
+	return &s.op
+}
+
+// end takes over what the op has removed. It is deferred, since the policy may panic.
+func (s *stripe) end() { s.cache.index.Divert(&s.op, s.removed) }
+
+// put gives the engine s.ref under s.hash, with an op from begin.
+func (s *stripe) put(op *core.Op) error {
+	defer func() {
+		if s.stored = op.Stored; s.stored {
+			s.growth++
+		}
+		s.churn++
+		s.end()
+	}()
+	return s.cache.index.Write(op, (&word{V: s.hash}).Ref(), (&word{V: uint64(s.ref)}).Ref())
+}
+
+// deleteRef removes a hash if it has the given Ref, or has expired. It reports whether
+// it was the former.
+func (s *stripe) deleteRef(hash uint64, ref blocks.Ref) bool {
+	defer s.end()
+	p, found := s.cache.index.locate(hash)
+	if found != ref {
+		p = core.Place{}
 	}
-	return err
+	s.cache.index.DeleteSeen(s.begin(hash), (&word{V: hash}).Ref(), p)
+	return s.op.Found
+}
+
+// evictOne removes an entry other than the given hash's, and returns the weight freed.
+func (s *stripe) evictOne(spare uint64) int64 {
+	defer s.end()
+	return s.cache.index.Evict(s.begin(spare), (&word{V: spare}).Ref())
 }
 
 // removed takes over an entry that has left the engine.
-func (s *stripe) removed(value uint64, cause uint8) {
+func (s *stripe) removed(r core.Removal) {
+	var hash, value word
+	r.Copy(hash.Ref(), value.Ref())
 	s.growth--
-	s.replaced = s.replaced || winnow.Cause(cause) == winnow.Replaced
+	s.replaced = s.replaced || r.Cause == core.Replaced
 	s.releaseHazard()
-	if ref := blocks.Ref(value) &^ blocks.Busy; ref != 0 {
-		s.retire(ref, winnow.Cause(cause))
+	if ref := blocks.Ref(value.V) &^ blocks.Busy; ref != 0 {
+		s.retire(ref, winnow.Cause(r.Cause))
 	}
 }
 
@@ -137,7 +171,7 @@ func (s *stripe) releaseHazard() {
 // release ends a call about the given key, even one that the policy or the clock
 // has cut short with a panic, and then reports its removals.
 func (s *stripe) release(key []byte) {
-	if !s.write.Stored && (s.write.Value != 0 || s.vacated) || s.due() {
+	if !s.stored && (s.ref != 0 || s.vacated) || s.due() {
 		defer s.unlock(key)
 		s.settle()
 		return
@@ -147,12 +181,12 @@ func (s *stripe) release(key []byte) {
 
 // settle is the part of release that is seldom needed, and may run the policy.
 func (s *stripe) settle() {
-	if w := s.write; !w.Stored {
-		if w.Value != 0 {
-			s.blocks.Retire(blocks.Ref(w.Value))
+	if !s.stored {
+		if s.ref != 0 {
+			s.blocks.Retire(s.ref)
 		}
 		if s.vacated {
-			s.discardVacant(w.Key)
+			s.discardVacant(s.hash)
 		}
 	}
 	if s.due() {
@@ -164,7 +198,7 @@ func (s *stripe) settle() {
 // first, since the clock or the policy may panic again.
 func (s *stripe) discardVacant(hash uint64) {
 	s.cache.index.Replace(hash, blocks.Busy, 0)
-	s.engine.Delete(hash, 0)
+	s.deleteRef(hash, 0)
 }
 
 func (s *stripe) unlock(key []byte) {
@@ -180,10 +214,10 @@ func (s *stripe) unlock(key []byte) {
 }
 
 // removedByEngine is the engine's OnRemove, which sees what expires or is cleared.
-func (c *Cache) removedByEngine(r winnow.Removal[uint64, uint64]) {
+func (c *Cache) removedByEngine(r core.Removal) {
 	s := c.acquire()
 	defer s.release(nil)
-	if s.removed(r.Value, uint8(r.Cause)); r.Cause == winnow.Cleared {
+	if s.removed(r); r.Cause == core.Cleared {
 		s.growth++ // Clear audits and shrinks once, at its end.
 	}
 }

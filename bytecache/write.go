@@ -8,7 +8,6 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/arena"
-	"github.com/winnowcache/winnow/internal/bridge"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
@@ -36,45 +35,43 @@ func (c *Cache) SetStringWithTTL(key string, value []byte, ttl time.Duration) er
 }
 
 func (c *Cache) set(key, value []byte, ttl time.Duration) error {
-	w := bridge.Write{Key: c.index.Hash(key), TTL: ttl}
-	c.index.Prefetch(w.Key) // The lines arrive while the value is copied.
+	hash := c.index.Hash(key)
+	c.index.Prefetch(c.index.hasher.Word(hash)) // The lines arrive while the value is copied.
 	var plan blocks.Plan
+	var refusal error
 	switch size := int64(len(key)) + int64(len(value)); {
-	case c.closed.Load():
-		w.Refusal = winnow.ErrClosed
+	case c.index.Closed():
+		refusal = winnow.ErrClosed
 	case size > c.MaxEntry():
-		w.Refusal = fmt.Errorf("%w: its key and value have %d bytes, and the most is %d (half of MaxBytes)",
+		refusal = fmt.Errorf("%w: its key and value have %d bytes, and the most is %d (half of MaxBytes)",
 			winnow.ErrTooLarge, size, c.MaxEntry())
 	case ttl < 0:
-		w.Refusal = winnow.ErrBadTTL
+		refusal = winnow.ErrBadTTL
 	default:
 		plan = c.heap.Plan(len(key), len(value))
-		w.Weight = plan.Weight + c.budget.perEntry
 	}
 
 	s := c.acquire()
 	defer s.release(key)
 	var ref blocks.Ref
-	if w.Refusal == nil {
-		if w.Weight <= c.budget.large {
+	weight := plan.Weight + c.budget.perEntry
+	if refusal == nil {
+		if weight <= c.budget.large {
 			ref = s.blocks.Alloc(plan)
 		}
 		if ref == 0 {
-			ref = s.makeRoom(w.Key, plan)
+			ref = s.makeRoom(hash, plan)
 		}
 		if ref == 0 {
-			w.Refusal = winnow.ErrFull
+			refusal = winnow.ErrFull
 		} else {
-			c.heap.Write(ref, w.Key, key, value)
+			c.heap.Write(ref, hash, key, value)
 		}
 	}
-	if mask := ref.WeightMask(); mask != 0 && ttl == 0 && s.engine.Overwrite(w.Key, uint64(ref), uint64(mask)) {
-		s.growth++
-		return nil
-	}
-	w.Value = uint64(ref)
-	s.write = w
-	return s.put()
+	s.hash, s.ref = hash, ref
+	op := s.begin(hash)
+	op.Weight, op.TTL, op.Refusal = weight, ttl, refusal
+	return s.put(op)
 }
 
 // Delete removes the key's entry and reports whether there was one.
@@ -108,7 +105,7 @@ func (s *stripe) delete(hash uint64, key []byte) (deleted, changed bool) {
 	if !c.heap.HasKey(ref, key) {
 		return false, false
 	}
-	deleted = s.engine.Delete(hash, uint64(ref))
+	deleted = s.deleteRef(hash, ref)
 	return deleted, !deleted
 }
 

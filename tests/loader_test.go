@@ -137,7 +137,7 @@ func TestAnAbandonedLoadIsCancelledAndNotInherited(t *testing.T) {
 
 		later := ask(t.Context(), c, 1, fresh.load)
 		abandoned.open(10, nil)
-		requireAbsent(t, c, 1)
+		requireValue(t, c, 1, 10)
 		fresh.open(11, nil)
 		assert.Equal(t, outcome{11, nil}, <-later)
 		requireValue(t, c, 1, 11)

@@ -33,8 +33,9 @@ const (
 //
 // With one count, a quarter of all misses would go on to a second bucket.
 type Bucket struct {
-	meta  atomic.Uint64
-	slots [lanes]atomic.Uint32
+	_     [0]atomic.Uint64 // aligns meta
+	meta  uint64
+	slots [lanes]uint32
 }
 
 // Index is a table of buckets, a power of two long, probed linearly. An entry
@@ -67,7 +68,7 @@ func (x Index) Bucket(hash uint64, step int) *Bucket {
 func (x Index) Prefetch(hash uint64) { prefetch.Word(x.Bucket(hash, 0).Word()) }
 
 // Word returns the bucket's first word, for prefetching.
-func (b *Bucket) Word() *atomic.Uint64 { return &b.meta }
+func (b *Bucket) Word() *uint64 { return &b.meta }
 
 func tag(hash uint64) uint64 { return max(hash&0xff, 1) }
 
@@ -87,18 +88,18 @@ func zeroLanes(w uint64) Matches { return Matches((w - laneOnes) &^ w & laneHigh
 
 // Match returns the lanes that may hold the hash, and whether its path goes on.
 func (b *Bucket) Match(hash uint64) (m Matches, more bool) {
-	meta := b.meta.Load()
+	meta := atomic.LoadUint64(&b.meta)
 	return zeroLanes(meta ^ tag(hash)*laneOnes), meta>>overflowShift(hash)&overflowMax != 0
 }
 
 // Slot returns the slot number in the first lane of m.
-func (b *Bucket) Slot(m Matches) uint32 { return b.slots[m.first()].Load() }
+func (b *Bucket) Slot(m Matches) uint32 { return atomic.LoadUint32(&b.slots[m.first()]) }
 
 // Insert adds an entry. The index must have room.
 func (x Index) Insert(hash uint64, slot uint32) {
 	for step := 0; ; step++ {
 		b := x.Bucket(hash, step)
-		meta := b.meta.Load()
+		meta := atomic.LoadUint64(&b.meta)
 		if free := zeroLanes(meta); free != 0 {
 			lane := free.first()
 			release.Uint32(&b.slots[lane], slot)
@@ -115,7 +116,7 @@ func (x Index) Insert(hash uint64, slot uint32) {
 func (x Index) Remove(hash uint64, slot uint32) {
 	for step := range x {
 		b := x.Bucket(hash, step)
-		meta := b.meta.Load()
+		meta := atomic.LoadUint64(&b.meta)
 		for m := zeroLanes(meta ^ tag(hash)*laneOnes); m != 0; m = m.Rest() {
 			if shift := 8 * m.first(); b.Slot(m) == slot && meta>>shift&0xff != 0 {
 				release.Uint64(&b.meta, meta&^(0xff<<shift))

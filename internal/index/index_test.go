@@ -63,7 +63,7 @@ func TestEveryEntryIsOfferedAndRemovalLeavesNoTrace(t *testing.T) {
 			x.Remove(hash, n)
 		}
 		for i := range x {
-			meta := x[i].meta.Load()
+			meta := x[i].meta
 			if mask != 1<<64-1 { // Hashes that pile up may saturate a count, which sticks.
 				for shift := 8 * lanes; shift < 64; shift += 4 {
 					if meta>>shift&overflowMax == overflowMax {
@@ -78,12 +78,12 @@ func TestEveryEntryIsOfferedAndRemovalLeavesNoTrace(t *testing.T) {
 
 func TestASaturatedOverflowCountSticks(t *testing.T) {
 	x := New(2 * lanes)
-	x[0].meta.Store((overflowMax - 1) << overflowShift(7))
+	x[0].meta = (overflowMax - 1) << overflowShift(7)
 	for n := range uint32(lanes + 2) {
 		x.Insert(7, n)
 	}
 	x.Remove(7, lanes)
-	assert.EqualValues(t, overflowMax, x[0].meta.Load()>>overflowShift(7))
+	assert.EqualValues(t, overflowMax, x[0].meta>>overflowShift(7))
 	assert.Contains(t, offered(x, 7), uint32(lanes+1))
 }
 

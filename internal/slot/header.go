@@ -11,7 +11,7 @@ import (
 //
 //	bits  0-23  the policy's mark
 //	bits 24-29  flags
-//	bits 30-63  version, raised by every write
+//	bits 30-63  version, raised whenever the key or the value changes
 //
 // Risk accepted: a reader that stalls between two loads for an exact multiple
 // of 2^34 writes to that one slot would accept a torn copy. A second header
@@ -26,7 +26,6 @@ const (
 	Live     State = 1 << 25 // the slot holds an entry
 	Timed    State = 1 << 26 // the entry has a deadline
 	Pinned   State = 1 << 27 // the entry is not to be evicted
-	Costed   State = 1 << 28 // the entry has a cost
 	Modified State = 1 << 29 // the entry was overwritten since insertion
 
 	FlagMask = version - 1 - MarkMask
@@ -50,23 +49,29 @@ func (s State) Free() bool { return s&(Locked|Live) == 0 }
 // SameWrite reports whether two states differ in nothing but their marks.
 func (s State) SameWrite(other State) bool { return s^other <= MarkMask }
 
+// SameValue reports whether two states differ in nothing but marks and flags.
+func (s State) SameValue(other State) bool { return s^other < version }
+
 // Mark returns the policy's bits.
 func (s State) Mark() uint32 { return uint32(s & MarkMask) }
 
 // Header is the first word of a slot: a sequence lock that shares its word with
 // the mark. A mark may change whenever the slot is not locked, and that does
 // not count as a write.
-type Header struct{ word atomic.Uint64 }
+type Header struct {
+	_    [0]atomic.Uint64 // aligns word
+	word uint64
+}
 
 // Load returns the current state.
-func (h *Header) Load() State { return State(h.word.Load()) }
+func (h *Header) Load() State { return State(atomic.LoadUint64(&h.word)) }
 
 // Unchanged reports whether no write has begun since s was loaded.
 func (h *Header) Unchanged(s State) bool { return h.Load().SameWrite(s) }
 
 // TryMark replaces the mark if the header is still exactly s.
 func (h *Header) TryMark(s State, mark uint32) bool {
-	return h.word.CompareAndSwap(uint64(s), uint64(s&^MarkMask|State(mark)))
+	return atomic.CompareAndSwapUint64(&h.word, uint64(s), uint64(s&^MarkMask|State(mark)))
 }
 
 // SetMark replaces the mark, once no one is writing the slot.
@@ -84,14 +89,7 @@ func (h *Header) set(s State) { release.Uint64(&h.word, uint64(s)) }
 
 // TryLock locks the slot if its header is still exactly s, a readable state.
 func (h *Header) TryLock(s State) bool {
-	return h.word.CompareAndSwap(uint64(s), uint64(s|Locked))
-}
-
-// TryLockAndCount is TryLock that also adds one to the mark, if its low byte is
-// below maxCount.
-func (h *Header) TryLockAndCount(s State, maxCount uint8) bool {
-	below := (uint64(uint8(s)) - uint64(maxCount)) >> 63 // a branch here is often mispredicted
-	return h.word.CompareAndSwap(uint64(s), uint64(s|Locked)+below)
+	return atomic.CompareAndSwapUint64(&h.word, uint64(s), uint64(s|Locked))
 }
 
 // Prefetch starts to fetch the header's line for a write.
@@ -109,19 +107,21 @@ func (h *Header) Lock() State {
 	}
 }
 
-// Unlock ends a write and sets the flags. It returns the new state.
-func (h *Header) Unlock(flags State) State {
-	s := h.Load()&^FlagMask + version | flags&FlagMask
+// Unlock ends a write of the value, and sets the flags. It returns the new state.
+func (h *Header) Unlock(flags State) State { return h.Commit(h.Load()&^FlagMask|flags&FlagMask, 0) }
+
+// Commit is Unlock for a caller that has the state to start from. It also counts a
+// hit in the mark, if its low byte is below maxCount.
+func (h *Header) Commit(s State, maxCount uint8) State {
+	below := (State(uint8(s)) - State(maxCount)) >> 63 // a branch here is often mispredicted
+	s += version + below
 	h.set(s)
 	return s
 }
 
-// StoreAndUnlock overwrites one word of the slot and ends the write.
-func (h *Header) StoreAndUnlock(p *uintptr, word uintptr) State {
-	s := State(h.word.Load()) + (version - Locked) | Modified
-	release.Both(p, word, &h.word, uint64(s))
-	return s
-}
+// Adopt gives a slot that the caller has locked, or that is free, a state with no
+// new version: the value is the one that the state was loaded with.
+func (h *Header) Adopt(s State) { h.set(s) }
 
 // Release unlocks a slot that was not written, so readers keep their copies.
 func (h *Header) Release() { h.set(h.Load() &^ Locked) }
@@ -144,7 +144,7 @@ func (h *Header) KillLocked() { h.set(h.Load()&^(Live|Locked) + version) }
 func (h *Header) end(flags State) State {
 	for try := 0; ; try++ {
 		s := h.Load()
-		if s&Locked == 0 && h.word.CompareAndSwap(uint64(s), uint64(s.next()|flags)) {
+		if s&Locked == 0 && atomic.CompareAndSwapUint64(&h.word, uint64(s), uint64(s.next()|flags)) {
 			return s
 		}
 		Wait(try)

@@ -46,7 +46,7 @@ func TestAMarkOrAnUnusedLockIsNoWrite(t *testing.T) {
 }
 
 func TestUnlockSetsTheFlagsAndKeepsTheMark(t *testing.T) {
-	h, _ := live(Pinned | Costed)
+	h, _ := live(Pinned)
 	h.SetMark(5)
 	h.Lock()
 	assert.Equal(t, Live|Timed|5, h.Unlock(Live|Timed)&(FlagMask|MarkMask))
@@ -63,7 +63,7 @@ func TestASlotWithNoEntryIsNotLocked(t *testing.T) {
 
 func TestTheVersionWrapsWithoutTouchingTheFlags(t *testing.T) {
 	var h Header
-	h.word.Store(uint64(^(version - 1) | Live | Timed | 9))
+	h.word = uint64(^(version - 1) | Live | Timed | 9)
 	s := h.Lock()
 	assert.Equal(t, Live|Timed|9, h.Unlock(s))
 }
@@ -89,16 +89,13 @@ func TestTheLockExcludesOtherWriters(t *testing.T) {
 	require.Equal(t, writers*writes, total)
 }
 
-func TestLockingCountsAHitUpToTheCeiling(t *testing.T) {
+func TestCommitCountsAHitUpToTheCeiling(t *testing.T) {
 	h, _ := live(0)
 	h.SetMark(0x700)
-	var word uintptr
-	for i, want := range []uint32{0x701, 0x702, 0x702} {
-		before := h.Load()
-		require.True(t, h.TryLockAndCount(before, 2))
-		after := h.StoreAndUnlock(&word, uintptr(i))
+	for _, want := range []uint32{0x701, 0x702, 0x702} {
+		before := h.Lock()
+		after := h.Commit(before|Modified, 2)
 		assert.Equal(t, want, after.Mark())
-		assert.EqualValues(t, i, word)
 		assert.True(t, after == h.Load() && after.Has(0) && after&Modified != 0 && !after.SameWrite(before))
 	}
 }

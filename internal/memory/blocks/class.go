@@ -38,15 +38,6 @@ func makeRef(class uint8, page uint32, offset int) Ref {
 	return Ref(class)<<classShift | Ref(page)<<pageShift | Ref(offset)
 }
 
-// WeightMask returns bits that another Ref can only share if its entry weighs the
-// same, or zero if r's bits do not tell its weight.
-func (r Ref) WeightMask() Ref {
-	if r == 0 || r&chained != 0 {
-		return 0
-	}
-	return ^Ref(1<<classShift - 1)
-}
-
 func (r Ref) offset() int  { return int(r & (1<<pageShift - 1)) }
 func (r Ref) page() uint32 { return uint32(r & (1<<classShift - 1) >> pageShift) }
 func (r Ref) class() uint8 { return uint8(r >> classShift) }

@@ -21,7 +21,8 @@ type hazards struct {
 // Hazard is one reader's announcement, on a cache line of its own. Its holder
 // must not wait for memory or run the user's code.
 type Hazard struct {
-	ref atomic.Uint64
+	_   [0]atomic.Uint64 // aligns ref
+	ref uint64
 	_   [cacheLine - 8]byte
 }
 
@@ -45,14 +46,14 @@ func (z *hazards) Stamp() uint64 { return z.scans.Load() }
 // Hold announces that the caller is about to read an entry.
 func (z *hazards) Hold(r Ref) *Hazard {
 	choice := z.spread.Mine()
-	if s := &z.slots[choice.Load()]; s.ref.CompareAndSwap(0, uint64(r)) {
+	if s := &z.slots[choice.Load()]; atomic.CompareAndSwapUint64(&s.ref, 0, uint64(r)) {
 		return s
 	}
 	for try, i := 0, int(choice.Load()); ; try++ {
 		if i++; i == len(z.slots) {
 			i = 0
 		}
-		if s := &z.slots[i]; s.ref.Load() == 0 && s.ref.CompareAndSwap(0, uint64(r)) {
+		if s := &z.slots[i]; atomic.LoadUint64(&s.ref) == 0 && atomic.CompareAndSwapUint64(&s.ref, 0, uint64(r)) {
 			choice.Store(uint32(i))
 			return s
 		}
@@ -67,7 +68,7 @@ func (z *hazards) Hold(r Ref) *Hazard {
 func (z *hazards) scan(held []Ref) []Ref {
 	z.scans.Add(1)
 	for i := range z.slots {
-		if r := z.slots[i].ref.Load(); r != 0 {
+		if r := atomic.LoadUint64(&z.slots[i].ref); r != 0 {
 			held = append(held, Ref(r))
 		}
 	}

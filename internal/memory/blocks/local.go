@@ -2,7 +2,6 @@ package blocks
 
 import (
 	"slices"
-	"sync/atomic"
 
 	"github.com/winnowcache/winnow/internal/memory/prefetch"
 	"github.com/winnowcache/winnow/internal/slot"
@@ -21,8 +20,8 @@ const (
 // steady stream of writes seldom takes the Heap's lock.
 type Local struct {
 	heap          *Heap
-	own           atomic.Uint64 // only an address that is free to prefetch
-	quota         int64         // on each of the two weights
+	own           uint64 // only an address that is free to prefetch
+	quota         int64  // on each of the two weights
 	freeWeight    int64
 	retiredWeight int64
 	retired       []Ref

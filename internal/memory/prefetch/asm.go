@@ -2,19 +2,12 @@
 
 package prefetch
 
-import "sync/atomic"
-
 // Word asks for the line of a word.
 //
 //go:noescape
-func Word(p *atomic.Uint64)
+func Word(p *uint64)
 
 // Lines asks for the line of a word and those at three addresses.
 //
 //go:noescape
-func Lines(p *atomic.Uint64, a, b, c uintptr)
-
-// Plain is Word for one that is not atomic.
-//
-//go:noescape
-func Plain(p *uint64)
+func Lines(p *uint64, a, b, c uintptr)

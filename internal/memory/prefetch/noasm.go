@@ -2,13 +2,8 @@
 
 package prefetch
 
-import "sync/atomic"
-
 // Word does nothing on this platform.
-func Word(*atomic.Uint64) {}
+func Word(*uint64) {}
 
 // Lines does nothing on this platform.
-func Lines(_ *atomic.Uint64, _, _, _ uintptr) {}
-
-// Plain does nothing on this platform.
-func Plain(*uint64) {}
+func Lines(_ *uint64, _, _, _ uintptr) {}

@@ -49,7 +49,7 @@ func (p *Prints) Room() int { return perWord * len(p.words) }
 func (p *Prints) Bytes() int { return 8 * cap(p.words) }
 
 // Prefetch starts to fetch the word of a key.
-func (p *Prints) Prefetch(hash uint64) { prefetch.Plain(p.word(hash)) }
+func (p *Prints) Prefetch(hash uint64) { prefetch.Word(p.word(hash)) }
 
 // Get returns the note of a key that is remembered.
 func (p *Prints) Get(hash uint64) (note uint32, ok bool) {

@@ -1,0 +1,113 @@
+package arena
+
+import (
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/winnowcache/winnow/internal/index"
+	"github.com/winnowcache/winnow/internal/memory/release"
+	"github.com/winnowcache/winnow/internal/slot"
+)
+
+func storeHash(at unsafe.Pointer, hash uint64) { release.Uint64((*uint64)(at), hash) }
+
+// Hash returns the hash under which a slot's key was stored. The key must not be
+// changing.
+func (s *Slabs) Hash(h *slot.Header) uint64 {
+	if s.markerAt == 0 {
+		return s.shape.rehash(s.keyIn(h))
+	}
+	if s.wordKey {
+		return mix(s.marker(h) ^ s.shape.salt)
+	}
+	return s.marker(h)
+}
+
+// HashKey returns the hash of a key, where slots have no Hash field.
+func (s *Slabs) HashKey(key Ref) uint64 {
+	if s.wordKey {
+		return mix(*(*uint64)(key.p) ^ s.shape.salt)
+	}
+	return s.shape.rehash(lend(key.p))
+}
+
+func (s *Slabs) marker(h *slot.Header) uint64 {
+	return atomic.LoadUint64((*uint64)(unsafe.Add(unsafe.Pointer(h), s.markerAt)))
+}
+
+// markerOf returns the marker that a slot with the given key has.
+func (s *Slabs) markerOf(hash uint64, key Ref) uint64 {
+	if s.wordKey {
+		return *(*uint64)(key.p)
+	}
+	return hash
+}
+
+func (s *Slabs) matches(h *slot.Header, marker uint64) bool {
+	return s.markerAt == 0 || s.marker(h) == marker
+}
+
+// keyIn returns where a slot's key can be read in place.
+func (s *Slabs) keyIn(h *slot.Header) unsafe.Pointer {
+	switch {
+	case s.key.boxed:
+		return atomic.LoadPointer((*unsafe.Pointer)(keyAt(h)))
+	case s.key.width == 0:
+		return unsafe.Pointer(h)
+	}
+	return keyAt(h)
+}
+
+// SameKey reports whether two keys are equal.
+func (s *Slabs) SameKey(a, b Ref) bool { return s.shape.equal(lend(a.p), lend(b.p)) }
+
+// Prefetch starts to fetch, for a write, the slot that a search would look at
+// first. It reports whether there is one.
+func (s *Slabs) Prefetch(x index.Index, hash uint64) bool {
+	bucket := x.Bucket(hash, 0)
+	matches, more := bucket.Match(hash)
+	if matches == 0 {
+		return more
+	}
+	if n := bucket.Slot(matches); s.Has(n) {
+		s.At(n).Prefetch()
+	}
+	return true
+}
+
+// Search returns the slot that holds a key, or a nil header.
+//
+// With seize it locks the slot, and returns its state before that. It then takes
+// no account of entries that are moving. Without, the caller must be keeping
+// entries from coming and going.
+func (s *Slabs) Search(x index.Index, hash uint64, key Ref, seize bool) (h *slot.Header, state slot.State, n uint32) {
+	marker := s.markerOf(hash, key)
+	for step := range x {
+		bucket := x.Bucket(hash, step)
+		matches, more := bucket.Match(hash)
+		for ; matches != 0; matches = matches.Rest() {
+			if n = bucket.Slot(matches); !s.Has(n) {
+				continue
+			}
+			h = s.At(n)
+			if state = h.Load(); state&slot.Live == 0 || !s.matches(h, marker) {
+				continue
+			}
+			if seize && (state&slot.Locked != 0 || !h.TryLock(state)) {
+				if state = h.Lock(); !state.Readable() {
+					continue
+				}
+			}
+			if s.matches(h, marker) && (s.wordKey || s.shape.equal(s.keyIn(h), lend(key.p))) {
+				return h, state, n
+			}
+			if seize {
+				h.Release()
+			}
+		}
+		if !more {
+			break
+		}
+	}
+	return nil, 0, slot.None
+}

@@ -1,0 +1,194 @@
+package core
+
+import (
+	"math/bits"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/slot"
+)
+
+// budget is the one limit that all shards draw on.
+//
+// Weight is counted as used before its entry appears and until after it is gone,
+// so the limit is never exceeded. A shard that evicts one entry for another of
+// the same weight only loads these fields, and their line stays shared.
+type budget struct {
+	limit    atomic.Int64
+	used     atomic.Int64 // by entries, and as credit by calls in progress
+	held     atomic.Int64 // by entries that cannot be evicted
+	entries  atomic.Int64 // if weighted; an entry counts while its weight is used
+	shards   int64
+	weighted bool
+
+	_ [cacheLine]byte
+
+	// borrow lets one call at a time keep credit outside a shard's lock. Two
+	// could each hold half of the room that either needs, for ever.
+	borrow sync.Mutex
+	cursor atomic.Uint32 // the shard to take from next
+}
+
+func (b *budget) start(limit int64, shards int, weighted bool) {
+	b.limit.Store(limit)
+	b.shards, b.weighted = int64(shards), weighted
+}
+
+// add adds n to used or held, unless that would raise it above the limit.
+func (b *budget) add(counter *atomic.Int64, n int64) bool {
+	for {
+		old := counter.Load()
+		if n > 0 && n > b.limit.Load()-old {
+			return false
+		}
+		if counter.CompareAndSwap(old, old+n) {
+			return true
+		}
+	}
+}
+
+func (b *budget) count(entries int32) {
+	if b.weighted {
+		b.entries.Add(int64(entries))
+	}
+}
+
+// fund reports whether op has the credit that it needs, adding free room if that
+// is enough.
+func (b *budget) fund(op *Op) bool {
+	short := op.need - op.credit
+	return short <= 0 || short <= b.limit.Load()-b.used.Load() && b.take(op, short)
+}
+
+func (b *budget) take(op *Op, n int64) bool {
+	ok := b.add(&b.used, n)
+	if ok {
+		op.credit += n
+	}
+	return ok
+}
+
+// refund gives back op's credit. A borrower keeps what it needs.
+func (b *budget) refund(op *Op) {
+	spare := op.credit
+	if op.borrowing && !op.Stored {
+		spare -= min(spare, max(0, op.need))
+	}
+	b.used.Add(-spare)
+	op.credit -= spare
+}
+
+func (b *budget) stopBorrowing(op *Op) {
+	if op.borrowing {
+		op.borrowing = false
+		b.refund(op)
+		b.borrow.Unlock()
+	}
+}
+
+// fairShare is the evictable weight of a shard if all had the same.
+func (b *budget) fairShare() int64 { return (b.limit.Load() - b.held.Load()) / b.shards }
+
+// starved reports whether a shard should take room from others. The margin is
+// wider than chance differences among shards of the default size.
+func (b *budget) starved(e *evictor) bool {
+	total := uint64(b.limit.Load() - b.held.Load())
+	over, all := bits.Mul64(uint64(e.evictable)+1, uint64(b.shards))
+	return all <= total-total/8 && over == 0 && b.shards > 1
+}
+
+// makeRoom gathers the credit that op needs from free room, this shard's expired
+// entries and its victims, in that order. It spares the entry in slot keep. If it
+// returns false, the rest must be borrowed.
+func (s *shard) makeRoom(op *Op, keep uint32) (funded bool) {
+	b, e, spared := &s.cache.budget, &s.evictor, false
+	for funded = b.fund(op); !funded; funded = b.fund(op) {
+		if s.hasDue(op) && s.expireSome(op) {
+			continue
+		}
+		if e.members == 0 || b.starved(e) {
+			break
+		}
+		if n := e.victim(); n == keep {
+			spared = true
+		} else {
+			s.evict(op, n)
+		}
+	}
+	if spared {
+		e.reenter(keep)
+	}
+	return funded
+}
+
+// borrow gathers credit from every shard. The caller holds no shard's lock. It
+// may return short, if nothing can be evicted at present.
+func (c *Cache) borrow(op *Op, key arena.Ref) {
+	if !op.borrowing {
+		c.budget.borrow.Lock()
+		op.borrowing = true
+	}
+	for !c.budget.fund(op) {
+		if !c.evictAnywhere(op, key) {
+			runtime.Gosched()
+			return
+		}
+	}
+}
+
+// Evict removes an entry other than the given key's, and returns the weight that
+// this frees. It is 0 if nothing else may go.
+func (c *Cache) Evict(op *Op, spare arena.Ref) int64 {
+	c.budget.borrow.Lock()
+	op.borrowing, op.need = true, 1<<63-1
+	defer c.budget.stopBorrowing(op)
+	c.evictAnywhere(op, spare)
+	return op.credit
+}
+
+// evictAnywhere removes an entry, if it can from a shard above its fair share. If a
+// key is given, it is op's, and its entry is spared.
+func (c *Cache) evictAnywhere(op *Op, spare arena.Ref) bool {
+	for _, above := range [...]int64{c.budget.fairShare(), -1} {
+		start := c.budget.cursor.Load()
+		for i := range uint32(len(c.shards)) {
+			if at := (start + i) % uint32(len(c.shards)); c.shards[at].donate(op, above, spare) {
+				c.budget.cursor.Store(at + 1)
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// donate removes expired entries, or else a victim if the shard's evictable weight
+// is above the given level. It takes the lock.
+func (s *shard) donate(op *Op, above int64, spare arena.Ref) bool {
+	s.lock()
+	defer s.unlock(op)
+	e := &s.evictor
+	e.catchUp()
+	if s.expireSome(op) {
+		s.tidy()
+		return true
+	}
+	keep, others := slot.None, e.members
+	if v := s.view; spare != (arena.Ref{}) {
+		if h, state, n := v.Search(v.Index, op.Hash, spare, false); h != nil && !s.cache.eviction.held(state) {
+			keep, others = n, others-1
+		}
+	}
+	if others == 0 || e.evictable <= above {
+		return false
+	}
+	if n := e.victim(); n != keep {
+		s.evict(op, n)
+	} else {
+		s.evict(op, e.victim())
+		e.reenter(keep)
+	}
+	s.tidy()
+	return true
+}

@@ -1,0 +1,215 @@
+// Package core is the engine under every cache of the module. It is not generic: it
+// knows slot numbers, hashes, weights and times, and moves keys and values as words
+// that package arena describes. docs/architecture.md follows a read and a write
+// through it.
+//
+// Locks are taken in this order: a shard's claim, the budget's borrow lock, a
+// shard's lock, a slot's. A call that needs several shards' locks takes them all, in
+// order. A shadow cache's locks come after those of its owner's shard.
+//
+// The user's code may panic. The policy, the clock and the schedule run under a
+// shard's lock, whose release is always deferred. Nothing of the user's runs under a
+// slot's lock, and removals are reported under no lock at all.
+package core
+
+import (
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	uatomic "go.uber.org/atomic"
+
+	"github.com/winnowcache/winnow/adaptive"
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core/clock"
+	"github.com/winnowcache/winnow/internal/core/striped"
+	"github.com/winnowcache/winnow/internal/slot"
+	"github.com/winnowcache/winnow/policy"
+)
+
+// cacheLine separates fields that different cores store to.
+const cacheLine = 64
+
+// MaxShards is the most shards that a cache can have. The top bits of a hash choose one.
+const MaxShards = 1 << 16
+
+// The reasons for which a write is refused. Package winnow exports them.
+var (
+	ErrTooLarge  = errors.New("winnow: the entry weighs more than the cache's limit")
+	ErrFull      = errors.New("winnow: the cache is full of entries that cannot be evicted")
+	ErrClosed    = errors.New("winnow: the cache is closed")
+	ErrBadTTL    = errors.New("winnow: the TTL is negative")
+	ErrBadWeight = errors.New("winnow: the weight or cost is negative or not finite")
+	ErrBadKey    = errors.New("winnow: the key is not equal to itself, as NaN is not")
+)
+
+// Config describes a cache. Fields that winnow.Config has too mean the same here.
+type Config struct {
+	Slabs    arena.Slabs // empty; it describes the keys and values
+	Limit    int64
+	Weighted bool // writes bring their weights
+	Shards   int
+	Policy   policy.Factory
+
+	TTL, Jitter, IdleTTL, RefreshAfter time.Duration
+	TTLFunc                            bool // writes bring their lifetimes
+	ExpireAt                           Schedule
+	Now                                func() time.Time
+	ClockResolution                    time.Duration
+
+	// Shadow loses a key whenever this cache writes or deletes it. It has the same
+	// hashes, and no OnRemove.
+	Shadow   *Cache
+	OnRemove func(Removal)
+	OnPanic  func(*Panic) // of background work
+	Stats    bool
+}
+
+// ConfigError returns the error for a field of a public Config that is wrong.
+func ConfigError(field, problem string) error {
+	return fmt.Errorf("winnow: Config.%s %s", field, problem)
+}
+
+// Setting is a numeric field of a public Config.
+type Setting struct {
+	Name  string
+	Value int64
+}
+
+// NotNegative returns the error for the first setting that is.
+func NotNegative(settings ...Setting) error {
+	for _, s := range settings {
+		if s.Value < 0 {
+			return ConfigError(s.Name, "is negative")
+		}
+	}
+	return nil
+}
+
+func (c *Config) validate() error {
+	if err := NotNegative(
+		Setting{"Shards", int64(c.Shards)}, Setting{"TTL", int64(c.TTL)}, Setting{"Jitter", int64(c.Jitter)},
+		Setting{"IdleTTL", int64(c.IdleTTL)}, Setting{"RefreshAfter", int64(c.RefreshAfter)},
+		Setting{"ClockResolution", int64(c.ClockResolution)},
+	); err != nil {
+		return err
+	}
+	if c.Shards > MaxShards {
+		return ConfigError("Shards", fmt.Sprintf("is %d; the most is %d", c.Shards, MaxShards))
+	}
+	if s, ok := c.ExpireAt.(InvalidSchedule); ok {
+		return ConfigError("ExpireAt", string(s))
+	}
+	return nil
+}
+
+func (c *Config) spec() (policy.Spec, error) {
+	factory := c.Policy
+	if factory == nil {
+		factory = adaptive.New()
+	}
+	spec, err := factory.Describe()
+	if err == nil {
+		spec, err = spec.Describe()
+	}
+	if err != nil {
+		return spec, fmt.Errorf("winnow: Config.Policy: %w", err)
+	}
+	return spec, nil
+}
+
+// fields returns those that every entry needs. A shard adds others on demand.
+func (c *Config) fields() slot.Fields {
+	fields := c.Slabs.Fields()
+	if c.TTL|c.IdleTTL != 0 || c.TTLFunc || c.ExpireAt != nil {
+		fields |= slot.Deadline.Set()
+	}
+	if c.IdleTTL != 0 {
+		fields |= slot.LastUse.Set()
+	}
+	if c.RefreshAfter != 0 {
+		fields |= slot.Refresh.Set()
+	}
+	if c.Weighted {
+		fields |= slot.Weight.Set()
+	}
+	return fields
+}
+
+// Cache is the engine of one cache. Its methods are safe for concurrent use once
+// Start has returned. It must not be copied.
+type Cache struct {
+	// Loaded by most calls, and stored seldom or never.
+	views    []atomic.Pointer[View] // by shard
+	watched  atomic.Uint64          // requests whose hash has low 32 bits below this are observed
+	counts   *striped.Counters      // nil without Config.Stats
+	samplers samplers
+	eviction eviction
+	timing   timing
+	Clock    clock.Clock
+	shards   []*shard
+	blank    arena.Slabs // what a shard starts from
+	shadow   *Cache
+	onRemove func(Removal)
+	closed   uatomic.Bool
+
+	_      [cacheLine]byte
+	budget budget
+	_      [cacheLine]byte
+
+	sweeper sweeper
+}
+
+// Start makes c an empty cache. An error names the field of config that is wrong.
+func (c *Cache) Start(config Config) error {
+	if err := config.validate(); err != nil {
+		return err
+	}
+	spec, err := config.spec()
+	if err != nil {
+		return err
+	}
+	c.views, c.shards = make([]atomic.Pointer[View], config.Shards), make([]*shard, config.Shards)
+	c.blank, c.shadow, c.onRemove = config.Slabs.Remade(config.fields(), 0), config.Shadow, config.OnRemove
+	c.eviction.start(spec)
+	c.timing.start(&config)
+	c.Clock.Start(config.Now, config.ClockResolution)
+	c.budget.start(config.Limit, config.Shards, config.Weighted)
+	c.sweeper.start(c, config.OnPanic)
+	if config.Stats {
+		c.counts = striped.New(countsPerShard * config.Shards)
+	}
+	c.publishWatched()
+	for i := range c.shards {
+		c.shards[i] = newShard(c, i)
+	}
+	first := &c.shards[0].evictor
+	if spec.Hits == policy.HitRecord && first.recorder == nil {
+		return errors.New("winnow: Config.Policy asks for HitRecord but is not a policy.Recorder")
+	}
+	c.eviction.updates = first.updater != nil
+	return nil
+}
+
+// Shards returns the number of shards.
+func (c *Cache) Shards() int { return len(c.shards) }
+
+// Spec returns the policy's declaration.
+func (c *Cache) Spec() policy.Spec { return c.eviction.spec }
+
+// Closed reports whether Close has taken effect.
+func (c *Cache) Closed() bool { return c.closed.Load() }
+
+// lockAll stops every write that needs a shard's lock.
+func (c *Cache) lockAll() {
+	for _, s := range c.shards {
+		s.mu.Lock()
+	}
+}
+
+func (c *Cache) unlockAll() {
+	for _, s := range c.shards {
+		s.mu.Unlock()
+	}
+}

@@ -1,0 +1,114 @@
+package core
+
+import (
+	"math/rand/v2"
+	"sync/atomic"
+
+	"github.com/winnowcache/winnow/internal/core/readbuf"
+	"github.com/winnowcache/winnow/internal/slot"
+	"github.com/winnowcache/winnow/policy"
+)
+
+const (
+	// epochsPerLap is how many epochs pass while a shard's entries are replaced
+	// once. It bounds how far thinning misplaces an entry in a recency order.
+	epochsPerLap = 32
+	// repeatOdds is one over the share of repeated hits that thinning keeps, so
+	// that hot entries still stand out when nothing is inserted.
+	repeatOdds = 256
+)
+
+// eviction is what all shards share of the policy: its declaration, and the part of
+// it that runs without a lock.
+type eviction struct {
+	quiet    slot.State  // the count from which a hit has nothing to do
+	thinning atomic.Bool // goroutines contend for the read buffers; see record
+	updates  bool        // the policy is an Updater
+	spec     policy.Spec
+}
+
+func (r *eviction) start(spec policy.Spec) {
+	if spec.Hits != policy.HitCount {
+		spec.MaxCount = 0
+	}
+	if r.spec, r.quiet = spec, slot.State(spec.MaxCount); spec.Hits > policy.HitCount {
+		r.quiet = policy.CountMask + 1
+	}
+}
+
+// held reports whether an entry with these flags is kept from the policy.
+func (r *eviction) held(flags slot.State) bool { return flags&slot.Pinned != 0 || r.forbids(flags) }
+
+// forbids reports whether an entry is outside the policy's scope.
+func (r *eviction) forbids(flags slot.State) bool {
+	return r.spec.Scope != policy.ScopeAll && (r.spec.Scope == policy.ScopeNone || flags&slot.Timed == 0)
+}
+
+// hit does what the policy declared for a hit. It stores nothing when the mark
+// is already right, so hot entries stay shared among the cores' caches.
+func (r *eviction) hit(p Place) {
+	switch mark := p.State.Mark(); r.spec.Hits {
+	case policy.HitCount:
+		if uint8(mark) < r.spec.MaxCount {
+			p.Header.TryMark(p.State, mark+1)
+		}
+	case policy.HitStamp:
+		if stamp := p.View.stamp.Load(); mark != stamp {
+			p.Header.TryMark(p.State, stamp)
+		}
+	case policy.HitRecord:
+		r.record(p)
+	case policy.HitNone:
+	}
+}
+
+// record queues a hit for the policy.
+//
+// Applying every hit from several cores would move the policy's lists between
+// them, and make two cores slower than one. So once goroutines collide, an entry
+// is recorded once an epoch, and at random after that. A buffer for each core
+// would spread the queueing but not the lists, which are the larger cost.
+func (r *eviction) record(p Place) {
+	v := p.View
+	thinning, epoch := r.thinning.Load(), v.stamp.Load()
+	if thinning && p.State.Mark() == epoch && rand.Uint32()%repeatOdds != 0 {
+		return
+	}
+	result := v.hits.Add(p.N)
+	if result == readbuf.Full && v.shard.makeBufferRoom(!thinning) {
+		result = v.hits.Add(p.N)
+	}
+	switch {
+	case thinning && result == readbuf.Added && p.State.Mark() != epoch:
+		p.Header.TryMark(p.State, epoch)
+	case !thinning && result == readbuf.Contended:
+		r.thinning.Store(true)
+	}
+}
+
+// tick counts an insertion toward the next epoch. Once a lap it ends thinning,
+// which starts again at the next collision.
+func (e *evictor) tick() {
+	if e.sinceTick++; e.sinceTick < e.members/epochsPerLap {
+		return
+	}
+	e.sinceTick = 0
+	epoch := e.view.stamp.Load()%uint32(slot.MarkMask) + 1
+	e.view.stamp.Store(epoch)
+	if thinning := &e.cache.eviction.thinning; epoch%epochsPerLap == 0 && thinning.Load() {
+		thinning.Store(false)
+	}
+}
+
+// makeBufferRoom takes the lock. A lone goroutine waits for it, so that it loses
+// no hit to background work; contending ones do not.
+func (s *shard) makeBufferRoom(wait bool) bool {
+	if wait {
+		s.mu.Lock()
+	} else if !s.mu.TryLock() {
+		return false
+	}
+	defer s.mu.Unlock()
+	s.evictor.catchUp()
+	return true
+}

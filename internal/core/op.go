@@ -1,0 +1,120 @@
+package core
+
+import (
+	"time"
+
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/slot"
+)
+
+// Mode is the kind of a write. From Add on, each is the one before with one more rule.
+type Mode uint8
+
+// The modes.
+const (
+	Put     Mode = iota // stores the value
+	Amend               // changes the deadline or the pin of an entry, and has no value
+	Add                 // leaves an entry that is there alone
+	Preload             // is not a request; see policy.Entry
+	Restore             // evicts nothing
+)
+
+// Op is one call: what it asks, what it gathers while it holds locks, and its
+// outcome. A caller that has set Config.OnRemove defers Finish.
+type Op struct {
+	Hash     uint64
+	Weight   int64         // in a weighted cache
+	TTL      time.Duration // the entry's own; 0 leaves it to the cache's rules
+	Lifetime time.Duration // what TTLFunc returned
+	Cost     float64
+	Refusal  error  // a reason that the caller has found
+	Watch    *Watch // do nothing if this is broken
+	Saved    *Times // of a restored entry
+
+	Mode        Mode
+	Pin         bool
+	KeepTTL     bool // of an entry that is there
+	KeepOptions bool // its pin and cost
+	Exchange    bool // the value's cell gets the value that the key had
+
+	Found  bool // the key had an entry
+	Stored bool // the cache took the value, even if the call then panicked
+
+	hasNow    bool
+	hasKept   bool
+	borrowing bool // holds the budget's borrow lock
+	claiming  bool // holds its shard's claim
+	now       int64
+	deadline  int64
+	kept      int64 // a deadline to use if it is still ahead
+	need      int64 // the credit that the write is gathering
+	credit    int64 // weight counted as used, and not yet given to an entry
+	removed   arena.Stash
+}
+
+// Next readies op for another call. Removals that were not reported stay.
+func (op *Op) Next(hash uint64) { *op = Op{Hash: hash, removed: op.removed} }
+
+// Cause is why a value left the cache. Package winnow has the same numbers.
+type Cause uint8
+
+// The causes of removal.
+const (
+	Evicted Cause = iota
+	Expired
+	Deleted
+	Replaced
+	Cleared
+
+	causes = iota
+)
+
+// modifiedNote is set beside the cause in the note of a stashed entry.
+const modifiedNote = 0x80
+
+// Removal is an entry that has left the cache. It is valid until OnRemove returns.
+type Removal struct {
+	arena.Stashed
+	Cause    Cause
+	Modified bool
+}
+
+// note queues the removal of a slot that the caller has locked or killed.
+func (op *Op) note(v *View, h *slot.Header, state slot.State, cause Cause) {
+	if state&slot.Modified != 0 {
+		cause |= modifiedNote
+	}
+	op.removed.Add(&v.Slabs, h, uint8(cause))
+}
+
+func (c *Cache) removal(op *Op, i int) Removal {
+	entry, note := op.removed.At(&c.blank, i)
+	return Removal{entry, Cause(note &^ modifiedNote), note&modifiedNote != 0}
+}
+
+// Finish reports the removals of op, which holds no lock. If OnRemove panics it
+// reports the rest, and then raises the first panic again.
+func (c *Cache) Finish(op *Op) {
+	switch n := op.removed.Len(); n {
+	case 0:
+	case 1:
+		defer op.removed.Free()
+		c.onRemove(c.removal(op, 0))
+	default:
+		var p panics
+		for i := range n {
+			p.catch(func() { c.onRemove(c.removal(op, i)) })
+		}
+		op.removed.Free()
+		p.raise()
+	}
+}
+
+// Divert passes the removals of op to f in place of OnRemove. The op keeps their
+// memory, so one that is used again does not allocate.
+func (c *Cache) Divert(op *Op, f func(Removal)) {
+	for i := range op.removed.Len() {
+		f(c.removal(op, i))
+	}
+	op.removed.Clear()
+}

@@ -1,0 +1,163 @@
+package core
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core/clock"
+	"github.com/winnowcache/winnow/internal/core/due"
+	"github.com/winnowcache/winnow/internal/memory/prefetch"
+	"github.com/winnowcache/winnow/internal/slot"
+)
+
+// shard is one lock stripe: an index, its slots and a policy.
+//
+// The lock guards which entries exist, their flags, weights and costs, and the
+// policy. It does not guard values: an overwrite that changes nothing else takes
+// only its slot's lock. Unless they say otherwise, methods need the lock held.
+type shard struct {
+	// One cache line holds the lock and all that an insertion stores in the shard,
+	// which includes the first fields of evictor.
+	mu      sync.Mutex
+	weight  int64  // of all entries
+	count   int32  // all entries
+	spare   uint32 // the slot freed last, or slot.None
+	locks   uint64 // with Config.Stats
+	evicted uint64
+	evictor evictor
+
+	// Guarded by mu, and seldom stored.
+	view      *View
+	free      []uint32 // free slots besides spare
+	issued    int      // slots ever used in this numbering
+	deadlines due.Tree
+	watches   watches
+	claimed   bool // a Compute is working on a key with this hash
+	claimHash uint64
+	counted   int32     // count, as the budget was last told it
+	stats     *counters // nil without Config.Stats
+
+	// Not guarded by mu.
+	claim   sync.Mutex   // held by that Compute
+	guards  atomic.Int32 // watches of entries, and claims; while any exist, overwrites take mu
+	number  int32
+	nextDue atomic.Int64 // no entry expires before this, and those that did are off the budget
+	at      uintptr      // the shard's address, for prefetching
+	cache   *Cache
+
+	_ [shardPad]byte
+}
+
+// shardPad brings a shard to a size class whose objects start on a cache line.
+const shardPad = 8
+
+func newShard(c *Cache, number int) *shard {
+	s := &shard{cache: c, number: int32(number)}
+	s.at, s.evictor.cache = prefetch.Address(s), c
+	if c.counts != nil {
+		s.stats = new(counters)
+	}
+	s.nextDue.Store(clock.Never)
+	s.empty()
+	s.evictor.catchUp()
+	return s
+}
+
+// lock reports whether it had to wait.
+func (s *shard) lock() (waited bool) {
+	if s.stats == nil && s.mu.TryLock() {
+		return false
+	}
+	return s.lockSlowly()
+}
+
+func (s *shard) unlock(op *Op) {
+	if op.credit != 0 || s.count != s.counted || s.deadlines.Earliest() != s.nextDue.Load() {
+		s.settle(op)
+	}
+	if s.stats != nil && s.locks%holdSample == 0 {
+		s.stats.endHold()
+	}
+	s.mu.Unlock()
+}
+
+// settle tells the budget what op has changed. The room that op freed and did not
+// use goes back before the lock does, so that the next write of the same key finds
+// it. Only then may nextDue rise, since Len does not wait for a shard with nothing due.
+func (s *shard) settle(op *Op) {
+	if s.count != s.counted {
+		s.cache.budget.count(s.count - s.counted)
+		s.counted = s.count
+	}
+	if op.credit != 0 {
+		s.cache.budget.refund(op)
+	}
+	s.nextDue.Store(s.deadlines.Earliest())
+}
+
+// findLive returns the slot of the key's entry, or slot.None. It first removes an
+// entry that has expired.
+func (s *shard) findLive(op *Op, key arena.Ref) uint32 {
+	_, state, n := s.view.Search(s.view.Index, op.Hash, key, false)
+	if state&slot.Timed != 0 && s.expire(op, n) {
+		return slot.None
+	}
+	return n
+}
+
+// remove takes an entry out of the policy and the shard.
+func (s *shard) remove(op *Op, n uint32, cause Cause) {
+	s.removeLocked(op, n, s.view.At(n).Lock(), cause)
+}
+
+// removeLocked is remove for a slot that the caller has locked in the given state.
+func (s *shard) removeLocked(op *Op, n uint32, state slot.State, cause Cause) {
+	h := s.view.At(n)
+	h.KillLocked()
+	defer s.discard(op, h, n, state, cause) // even if the policy panics
+	if !s.cache.eviction.held(state) {
+		s.evictor.leave(n)
+	}
+}
+
+// evict frees an entry that the policy has chosen.
+func (s *shard) evict(op *Op, n uint32) {
+	h := s.view.At(n)
+	s.discard(op, h, n, h.Kill(), Evicted)
+}
+
+// discard frees a slot that was just killed in the given state, and credits its
+// weight to op.
+func (s *shard) discard(op *Op, h *slot.Header, n uint32, state slot.State, cause Cause) {
+	c, v := s.cache, s.view
+	if c.onRemove != nil {
+		op.note(v, h, state, cause)
+	}
+	v.Index.Remove(v.Hash(h), n)
+	v.Wipe(h)
+
+	weight := v.weight(h)
+	if c.eviction.held(state) {
+		c.budget.held.Add(-weight)
+	}
+	s.count--
+	s.weight -= weight
+	op.credit += weight
+	if cause == Evicted {
+		s.evicted++
+	} else if s.stats != nil {
+		s.stats.removals[cause]++
+	}
+	if s.spare != slot.None {
+		s.free = append(s.free, s.spare)
+	}
+	s.spare = n
+}
+
+func (v *View) weight(h *slot.Header) int64 {
+	if !v.Fields().Has(slot.Weight) {
+		return 1
+	}
+	return v.Load(h, slot.Weight)
+}

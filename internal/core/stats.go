@@ -1,0 +1,167 @@
+package core
+
+import "time"
+
+// Stats converts to winnow.Stats, which documents it.
+type Stats struct {
+	Entries int
+	Weight  int64
+	Bytes   int64
+
+	Hits, Misses                                 uint64
+	Insertions                                   uint64
+	Refusals                                     uint64
+	Evicted, Expired, Deleted, Replaced, Cleared uint64
+
+	Loads, LoadErrors uint64
+	LoadTime          time.Duration
+
+	Locks, Contended uint64
+	LockWait         time.Duration
+	LockHold         time.Duration
+}
+
+// A shard's striped counters, for events that take no shard's lock.
+const (
+	hits = iota
+	misses
+	overwrites
+
+	countsPerShard
+)
+
+// counters are the statistics of a shard that its lock guards, beside the two on the
+// lock's own cache line.
+type counters struct {
+	removals           [causes]uint64
+	refusals           uint64
+	loads, loadErrors  uint64
+	loadTime           time.Duration
+	contended          uint64
+	lockWait, lockHold time.Duration
+	lockedAt           time.Duration // of a sampled hold
+}
+
+// holdSample is one over the share of holds that are timed. It is prime, so that
+// it does not fall in step with a pattern of calls.
+const holdSample = 251
+
+// began is what holds and waits are timed from.
+var began = time.Now()
+
+func (s *shard) lockSlowly() (waited bool) {
+	n := s.stats
+	if n == nil {
+		s.mu.Lock()
+		return true
+	}
+	if waited = !s.mu.TryLock(); waited {
+		start := time.Since(began)
+		s.mu.Lock()
+		n.contended++
+		n.lockWait += max(0, time.Since(began)-start)
+	}
+	if s.locks++; s.locks%holdSample == 0 {
+		n.lockedAt = time.Since(began)
+	}
+	return waited
+}
+
+func (n *counters) endHold() { n.lockHold += holdSample * (time.Since(began) - n.lockedAt) }
+
+// CountLoad counts a call of a loader.
+func (k Locked) CountLoad(took time.Duration, failed bool) {
+	if n := k.s.stats; n != nil {
+		n.loads++
+		n.loadTime += took
+		if failed {
+			n.loadErrors++
+		}
+	}
+}
+
+// ShardStats describes each shard, after freeing expired entries.
+func (c *Cache) ShardStats() []Stats {
+	all := make([]Stats, len(c.shards))
+	c.addStats(func(shard int) *Stats { return &all[shard] })
+	return all
+}
+
+// Stats returns the sum of ShardStats.
+func (c *Cache) Stats() (total Stats) {
+	c.addStats(func(int) *Stats { return &total })
+	return total
+}
+
+// addStats reads the entries and the removals of all shards at one instant. Room
+// moves between shards, so readings taken in turn could add up to more than the limit.
+func (c *Cache) addStats(of func(shard int) *Stats) {
+	c.Sweep()
+	for i, s := range c.shards {
+		to := of(i)
+		to.Bytes += s.usage().Bytes
+		if c.counts != nil {
+			first := countsPerShard * i
+			replaced := c.counts.Sum(first + overwrites)
+			to.Hits += c.counts.Sum(first + hits)
+			to.Misses += c.counts.Sum(first + misses)
+			to.Replaced += replaced
+			to.Insertions += replaced
+		}
+	}
+	c.lockAll()
+	defer c.unlockAll()
+	for i, s := range c.shards {
+		s.addStats(of(i))
+	}
+}
+
+func (s *shard) addStats(to *Stats) {
+	to.Entries += int(s.count)
+	to.Weight += s.weight
+	n := s.stats
+	if n == nil {
+		return
+	}
+	// Each value that was stored is here or has left, so insertions need no counter.
+	to.Insertions += uint64(s.count) + s.evicted
+	for _, removals := range n.removals {
+		to.Insertions += removals
+	}
+	to.Refusals += n.refusals
+	to.Evicted += s.evicted
+	to.Expired += n.removals[Expired]
+	to.Deleted += n.removals[Deleted]
+	to.Replaced += n.removals[Replaced]
+	to.Cleared += n.removals[Cleared]
+	to.Loads += n.loads
+	to.LoadErrors += n.loadErrors
+	to.LoadTime += n.loadTime
+	to.Locks += s.locks
+	to.Contended += n.contended
+	to.LockWait += n.lockWait
+	to.LockHold += n.lockHold
+}
+
+// Usage is what a cache holds.
+type Usage struct{ Entries, Weight, Bytes int64 }
+
+// Usage measures the shards in turn, without freeing expired entries.
+func (c *Cache) Usage() (total Usage) {
+	for _, s := range c.shards {
+		u := s.usage()
+		total = Usage{total.Entries + u.Entries, total.Weight + u.Weight, total.Bytes + u.Bytes}
+	}
+	return total
+}
+
+// usage takes the lock.
+func (s *shard) usage() Usage {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	bytes := s.view.Bytes() + s.view.Index.Bytes() + 4*cap(s.free) + s.deadlines.Bytes()
+	if s.evictor.policy != nil {
+		bytes += s.evictor.policy.Bytes()
+	}
+	return Usage{int64(s.count), s.weight, int64(bytes)}
+}
