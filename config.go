@@ -22,6 +22,9 @@ type Config[K comparable, V any] struct {
 	// Weigher returns an entry's weight, in any unit. Entries of weight 0 are
 	// not limited in number.
 	Weigher func(K, V) int64
+	// MaxEntryWeight refuses heavier entries with ErrTooLarge, so that one value
+	// cannot push out much of the cache. Zero accepts any entry that fits.
+	MaxEntryWeight int64
 
 	// Shards is the number of lock stripes, from 1 to 65,536. Zero chooses from
 	// GOMAXPROCS and the limit.
@@ -45,6 +48,13 @@ type Config[K comparable, V any] struct {
 	IdleTTL time.Duration
 	// Now is the cache's clock; nil is the system's. Steps backward are ignored.
 	Now func() time.Time
+	// ClockResolution lets a hit use a time that was read up to this long ago, in
+	// place of reading the clock, unless the entry's deadline is near. Zero is exact.
+	//
+	// No entry expires early. One is served after its deadline only while a timer of
+	// the cache is overdue by more than this, as it is when the process resumes from
+	// a suspension. Writes, and hits under IdleTTL, always read the clock.
+	ClockResolution time.Duration
 
 	// RefreshAfter is the age at which GetOrLoad reloads an entry in the
 	// background, while it goes on serving the old value.
@@ -80,10 +90,10 @@ const (
 // settings is a Config without its types.
 type settings struct {
 	core.Config
-	capacity, maxWeight            int64
-	maxRefreshes, notFoundCapacity int
-	notFoundTTL                    time.Duration
-	onError                        func(error)
+	capacity, maxWeight, maxEntryWeight int64
+	maxRefreshes, notFoundCapacity      int
+	notFoundTTL                         time.Duration
+	onError                             func(error)
 }
 
 func (c *Config[K, V]) settings() *settings {
@@ -91,10 +101,11 @@ func (c *Config[K, V]) settings() *settings {
 		Config: core.Config{
 			Weighted: c.Weigher != nil, Shards: c.Shards, Policy: c.Policy,
 			TTL: c.TTL, TTLFunc: c.TTLFunc != nil, ExpireAt: c.ExpireAt, Jitter: c.Jitter, IdleTTL: c.IdleTTL,
-			Now: c.Now, RefreshAfter: c.RefreshAfter, Stats: c.Stats,
+			Now: c.Now, ClockResolution: c.ClockResolution, RefreshAfter: c.RefreshAfter, Stats: c.Stats,
 		},
-		capacity: int64(c.Capacity), maxWeight: c.MaxWeight, maxRefreshes: c.MaxRefreshes,
-		notFoundTTL: c.NotFoundTTL, notFoundCapacity: c.NotFoundCapacity, onError: c.OnError,
+		capacity: int64(c.Capacity), maxWeight: c.MaxWeight, maxEntryWeight: c.MaxEntryWeight,
+		maxRefreshes: c.MaxRefreshes,
+		notFoundTTL:  c.NotFoundTTL, notFoundCapacity: c.NotFoundCapacity, onError: c.OnError,
 	}
 }
 
@@ -103,6 +114,7 @@ func (s *settings) validate() error {
 	if err := core.NotNegative([]core.Setting{
 		{Name: "Capacity", Value: s.capacity},
 		{Name: "MaxWeight", Value: s.maxWeight},
+		{Name: "MaxEntryWeight", Value: s.maxEntryWeight},
 		{Name: "MaxRefreshes", Value: int64(s.maxRefreshes)},
 		{Name: "NotFoundTTL", Value: int64(s.notFoundTTL)},
 		{Name: "NotFoundCapacity", Value: int64(s.notFoundCapacity)},
@@ -116,6 +128,8 @@ func (s *settings) validate() error {
 		return core.ConfigError("MaxWeight", "needs Config.Weigher")
 	case s.maxWeight == 0 && s.Weighted:
 		return core.ConfigError("Weigher", "needs Config.MaxWeight")
+	case s.maxEntryWeight > 0 && !s.Weighted:
+		return core.ConfigError("MaxEntryWeight", "needs Config.Weigher")
 	case s.capacity == 0 && s.maxWeight == 0:
 		return core.ConfigError("Capacity", "or Config.MaxWeight must be at least 1")
 	case s.TTL > 0 && s.TTLFunc:

@@ -56,6 +56,43 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 	return value, e.Header != nil
 }
 
+// GetMany is Get for each key, and returns how many it found. It sets values[i] and
+// found[i] for keys[i], and panics if either slice is shorter than keys.
+//
+// It overlaps the lookups' waits for memory, so in a large cache it is faster than a
+// loop. It allocates nothing. The keys are not read at one instant.
+func (c *Cache[K, V]) GetMany(keys []K, values []V, found []bool) (n int) {
+	core.CheckBatch(len(keys), len(values), len(found))
+	c.useMany(keys, func(i int, _ uint64, p core.Place, value V) {
+		if values[i], found[i] = value, p.Header != nil; found[i] {
+			n++
+		}
+	})
+	return n
+}
+
+// useMany is use for each key.
+func (c *Cache[K, V]) useMany(keys []K, result func(i int, hash uint64, p core.Place, value V)) {
+	var b core.Batch
+	for first := 0; first < len(keys); first += len(b.Hashes) {
+		some := keys[first:min(first+len(b.Hashes), len(keys))]
+		for i, key := range some {
+			b.Hashes[i] = c.hasher.Hash(key)
+		}
+		b.Begin(&c.core, len(some))
+		for i, key := range some {
+			hash := b.Hashes[i]
+			p, value := find[K, V](&c.core, key, hash)
+			if !c.core.Quiet(p.State, hash) && !b.Use(&c.core, p, hash) {
+				var e core.Entry
+				e, value = read[K, V](&c.core, key, hash, true)
+				p = e.Place
+			}
+			result(first+i, hash, p, value)
+		}
+	}
+}
+
 // Peek returns the key's value. It leaves no trace in the policy or the
 // statistics, and does not restart IdleTTL.
 func (c *Cache[K, V]) Peek(key K) (V, bool) {

@@ -56,9 +56,8 @@ func (c *Cache[K, V]) GetOrLoadAll(
 ) (map[K]V, error) {
 	values := make(map[K]V, len(keys))
 	missing, due := &job[K, V]{cache: c, many: load}, &job[K, V]{cache: c, many: load}
-	for _, key := range keys {
-		hash := c.hasher.Hash(key)
-		switch p, value := use[K, V](&c.core, key, hash); {
+	c.useMany(keys, func(i int, hash uint64, p core.Place, value V) {
+		switch key := keys[i]; {
 		case p.Header != nil:
 			if values[key] = value; c.loader.Due(p) {
 				due.add(new(flight[K, V]), key, hash)
@@ -66,7 +65,7 @@ func (c *Cache[K, V]) GetOrLoadAll(
 		case !c.knownAbsent(key, hash):
 			missing.add(new(flight[K, V]), key, hash)
 		}
-	}
+	})
 	if due.Job != nil && c.loader.Reserve() {
 		c.loader.Refresh(ctx, &due.Call)
 	}

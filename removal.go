@@ -34,8 +34,9 @@ type Removal[K comparable, V any] struct {
 	Key   K
 	Value V
 	Cause Cause
-	// Modified means that the value overwrote another since the key was inserted.
-	// A write-back cache saves such values when they are evicted.
+	// Modified means that the key has been overwritten since it was inserted, or was
+	// written with EntryOptions.Modified. A write-back cache needs that option, or it
+	// would lose the keys that were written only once.
 	Modified bool
 }
 

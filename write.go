@@ -1,6 +1,7 @@
 package winnow
 
 import (
+	"fmt"
 	"math"
 	"time"
 
@@ -21,11 +22,14 @@ type EntryOptions struct {
 	Cost float64
 	// Pin keeps the entry from eviction. It still expires, and counts toward the limit.
 	Pin bool
+	// Modified marks a value that has yet to be saved elsewhere, as an overwrite does.
+	// Removal reports the mark, and some policies evict such entries later.
+	Modified bool
 }
 
 // apply gives op the options.
 func (o *EntryOptions) apply(op *core.Op) *core.Op {
-	op.TTL, op.KeepTTL, op.Cost, op.Pin = o.TTL, o.KeepTTL, o.Cost, o.Pin
+	op.TTL, op.KeepTTL, op.Cost, op.Pin, op.Modified = o.TTL, o.KeepTTL, o.Cost, o.Pin, o.Modified
 	if !(o.Cost >= 0 && o.Cost <= math.MaxFloat64) {
 		op.Refusal = ErrBadWeight
 	}
@@ -96,12 +100,23 @@ func (c *Cache[K, V]) write(op *core.Op, key K, value V) (V, error) {
 // describe runs the user's functions on a write, so that neither runs under a lock.
 func (c *Cache[K, V]) describe(op *core.Op, key K, value V) {
 	if c.config.Weigher != nil {
-		if op.Weight = c.config.Weigher(key, value); op.Weight < 0 && op.Refusal == nil {
-			op.Refusal = ErrBadWeight
+		op.Weight = c.config.Weigher(key, value)
+		if most := c.config.MaxEntryWeight; op.Weight < 0 || most > 0 && op.Weight > most {
+			refuseWeight(op, most)
 		}
 	}
 	if c.config.TTLFunc != nil && op.TTL == 0 {
 		op.Lifetime = c.config.TTLFunc(key, value)
+	}
+}
+
+func refuseWeight(op *core.Op, most int64) {
+	switch {
+	case op.Refusal != nil:
+	case op.Weight < 0:
+		op.Refusal = ErrBadWeight
+	default:
+		op.Refusal = fmt.Errorf("%w for one entry: it weighs %d, and Config.MaxEntryWeight is %d", ErrTooLarge, op.Weight, most)
 	}
 }
 

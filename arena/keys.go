@@ -47,6 +47,17 @@ func (s *Slabs) matches(h *slot.Header, marker uint64) bool {
 	return s.markerAt == 0 || s.marker(h) == marker
 }
 
+// MayHold reports whether a slot can have the given key, without reading more than a
+// word of it.
+func (s *Slabs) MayHold(h *slot.Header, hash uint64, key Ref) bool {
+	return s.matches(h, s.markerOf(hash, key))
+}
+
+// Holds completes MayHold, for a slot whose key cannot have changed since.
+func (s *Slabs) Holds(h *slot.Header, key Ref) bool { return s.wordKey || s.equals(h, key) }
+
+func (s *Slabs) equals(h *slot.Header, key Ref) bool { return s.shape.equal(s.keyIn(h), lend(key.p)) }
+
 // keyIn returns where a slot's key can be read in place.
 func (s *Slabs) keyIn(h *slot.Header) unsafe.Pointer {
 	switch {
@@ -98,7 +109,7 @@ func (s *Slabs) Search(x index.Index, hash uint64, key Ref, seize bool) (h *slot
 					continue
 				}
 			}
-			if s.matches(h, marker) && (s.wordKey || s.shape.equal(s.keyIn(h), lend(key.p))) {
+			if s.matches(h, marker) && s.Holds(h, key) {
 				return h, state, n
 			}
 			if seize {
@@ -110,4 +121,12 @@ func (s *Slabs) Search(x index.Index, hash uint64, key Ref, seize bool) (h *slot
 		}
 	}
 	return nil, 0, slot.None
+}
+
+// Address returns where a bucket is, for prefetching.
+func Address(b *index.Bucket) uintptr { return uintptr(unsafe.Pointer(b)) }
+
+// Extent returns where a slot's first and last bytes are, for prefetching.
+func (s *Slabs) Extent(h *slot.Header) (first, last uintptr) {
+	return uintptr(unsafe.Pointer(h)), uintptr(unsafe.Pointer(h)) + uintptr(s.stride) - 1
 }

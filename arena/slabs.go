@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/winnowcache/winnow/internal/memory/release"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
@@ -22,6 +23,7 @@ type Slabs struct {
 	offsets    [slot.NumFields]uint16
 	fields     slot.Fields
 	wordKey    bool
+	wordValue  bool
 	key, value part
 	room       int
 	shape      *shape
@@ -46,6 +48,7 @@ func NewSlabs[K comparable, V any](h *Hasher[K], fields slot.Fields) Slabs {
 
 func (shape *shape) slabs(fields slot.Fields) Slabs {
 	s := Slabs{key: shape.key, value: shape.value, fields: fields, wordKey: shape.wordKey, shape: shape}
+	s.wordValue = uintptr(s.value.width) == wordSize && !s.value.boxed
 	s.stride = (uint16(headerSize) + s.key.width + s.value.width + 7) &^ 7
 	for f := range slot.NumFields {
 		if fields.Has(f) {
@@ -125,8 +128,14 @@ func (s *Slabs) Fill(h *slot.Header, hash uint64, key, value Ref) {
 	if at := s.offsets[slot.Hash]; at != 0 {
 		storeHash(unsafe.Add(unsafe.Pointer(h), at), hash)
 	}
-	s.storeKey(h, key)
-	s.StoreValue(h, value)
+	if s.wordKey {
+		release.Uint64((*uint64)(keyAt(h)), *(*uint64)(key.p))
+	} else {
+		s.storeKey(h, key)
+	}
+	if !s.StoreWord(h, value) {
+		s.StoreValue(h, value)
+	}
 }
 
 func (s *Slabs) storeKey(h *slot.Header, key Ref) {
@@ -144,6 +153,19 @@ func (s *Slabs) StoreValue(h *slot.Header, value Ref) {
 	} else if s.value.width != 0 {
 		storeWords(s.valueAt(h), value.p, s.value)
 	}
+}
+
+// StoreWord is an inlined StoreValue for a value of one word. It reports whether the
+// value is one.
+func (s *Slabs) StoreWord(h *slot.Header, value Ref) bool {
+	if s.wordValue {
+		if s.value.mask == 0 {
+			release.Uintptr((*uintptr)(s.valueAt(h)), *(*uintptr)(value.p))
+		} else {
+			storePointer(s.valueAt(h), *(*unsafe.Pointer)(value.p))
+		}
+	}
+	return s.wordValue
 }
 
 // SwapValue is StoreValue that leaves the slot's old value in the new one's cell.
@@ -213,6 +235,9 @@ func (s *Slabs) Copy(h *slot.Header, key, value Ref) (hash uint64, state slot.St
 		}
 	}
 }
+
+// HasPointers reports whether Wipe has anything to do.
+func (s *Slabs) HasPointers() bool { return s.key.mask|s.value.mask != 0 }
 
 // Wipe drops the pointers of a free slot, so that their targets can be collected.
 func (s *Slabs) Wipe(h *slot.Header) {

@@ -33,6 +33,8 @@ type Config struct {
 	Jitter time.Duration
 	// Now is the cache's clock; nil is the system's.
 	Now func() time.Time
+	// ClockResolution lets a hit use a cached time. Zero is exact.
+	ClockResolution time.Duration
 
 	// OnRemove is told once of each stored value that leaves. It runs outside
 	// every lock, so calls may overlap and come out of order.
@@ -80,7 +82,8 @@ func (c *Config) engine(procs int) core.Config {
 	onError := c.OnError
 	return core.Config{
 		Limit: c.MaxBytes, Weighted: true, Shards: c.shardCount(procs), Policy: c.Policy,
-		TTL: c.TTL, IdleTTL: c.IdleTTL, ExpireAt: c.ExpireAt, Jitter: c.Jitter, Now: c.Now, Stats: c.Stats,
+		TTL: c.TTL, IdleTTL: c.IdleTTL, ExpireAt: c.ExpireAt, Jitter: c.Jitter,
+		Now: c.Now, ClockResolution: c.ClockResolution, Stats: c.Stats,
 		OnPanic: func(p *core.Panic) { core.Report(onError, (*winnow.PanicError)(p), p) },
 	}
 }

@@ -21,43 +21,28 @@ type config struct {
 // for every policy here, and is true by default only for NewEnhanced. An entry
 // that was preloaded or restored never starts so.
 func Referenced(on bool) Option {
-	return func(c *config) option.Check {
-		c.referenced = on
-		return option.Check{Name: "Referenced"}
-	}
+	return option.New(option.Any("Referenced"), func(c *config) { c.referenced = on })
 }
 
 // Ceiling is the most hits that NewGClock counts, from 1 to 255. The default is 3.
 func Ceiling(hits int) Option {
-	return func(c *config) option.Check {
-		c.ceiling = hits
-		return option.Between("Ceiling", hits, 1, 255)
-	}
+	return option.New(option.Between("Ceiling", hits, 1, 255), func(c *config) { c.ceiling = hits })
 }
 
 // Window is how long an unused entry stays in NewWSClock's working set, on the
 // cache's clock. By default it lasts for half the capacity in insertions.
 func Window(d time.Duration) Option {
-	return func(c *config) option.Check {
-		c.span = d
-		return option.Positive("Window", d)
-	}
+	return option.New(option.Positive("Window", d), func(c *config) { c.span = d })
 }
 
 // Tick is how often NewNRU clears the referenced bits, on the cache's clock. A
 // tick takes effect after the next eviction. By default there is one each time
 // that the capacity has been evicted.
 func Tick(d time.Duration) Option {
-	return func(c *config) option.Check {
-		c.span = d
-		return option.Positive("Tick", d)
-	}
+	return option.New(option.Positive("Tick", d), func(c *config) { c.span = d })
 }
 
 // Seed selects the random choices of NewNRU. The default is 0.
 func Seed(seed uint64) Option {
-	return func(c *config) option.Check {
-		c.seed = seed
-		return option.Check{Name: "Seed"}
-	}
+	return option.New(option.Any("Seed"), func(c *config) { c.seed = seed })
 }

@@ -17,19 +17,13 @@ type config struct{ small, ghost float64 }
 
 // Small is the small queue's share of the capacity. The default is 0.1.
 func Small(share float64) Option {
-	return func(c *config) option.Check {
-		c.small = share
-		return option.Share("Small", share)
-	}
+	return option.New(option.Share("Small", share), func(c *config) { c.small = share })
 }
 
 // Ghost is how many evicted keys are remembered, as a multiple of the capacity
 // from 0 to 16. The default is 0.9.
 func Ghost(multiple float64) Option {
-	return func(c *config) option.Check {
-		c.ghost = multiple
-		return option.History("Ghost", multiple)
-	}
+	return option.New(option.History("Ghost", multiple), func(c *config) { c.ghost = multiple })
 }
 
 // NewS3FIFO returns S3-FIFO (Yang and others, SOSP 2023). A new entry passes through

@@ -19,10 +19,7 @@ type config struct{ ageing float64 }
 // favourites do not hold the cache for ever. The number is a multiple of the
 // capacity, from 1 to a million. By default counts never age.
 func Ageing(multiple float64) Option {
-	return func(c *config) option.Check {
-		c.ageing = multiple
-		return option.Between("Ageing", multiple, 1, 1e6)
-	}
+	return option.New(option.Between("Ageing", multiple, 1, 1e6), func(c *config) { c.ageing = multiple })
 }
 
 // New returns LFU: the entry with the fewest accesses goes, and of those, the first

@@ -19,7 +19,8 @@ type Slot = uint32
 // outside the policy's Scope, are never shown to it.
 //
 // A shard that is cleared, or that has shrunk a long way, replaces its Policy
-// with a new one. The surviving entries are inserted again as Warm, in Order.
+// with a new one. The surviving entries are inserted again as Warm, in Order,
+// unless the policy is a Keeper.
 type Policy interface {
 	// Insert adds an entry, whose mark is zero unless it has been hit already.
 	Insert(Entry)
@@ -65,6 +66,32 @@ type Updater interface {
 	Update(Slot)
 }
 
+// Keeper is a Policy whose entries keep their standing when the cache gives them
+// new slots, and with those a new Policy.
+type Keeper interface {
+	// Standing returns what the policy knows of an entry that it holds, in any form.
+	Standing(Slot) uint64
+	// Inherit is the first call of a new policy. It may copy what an earlier one from
+	// the same Spec has learned, but must not change it, keep its memory or use its
+	// Table. When the number of shards changes, several policies inherit from one.
+	Inherit(earlier Policy)
+	// Adopt takes the place of Prepare and Insert for an entry that an earlier policy
+	// held. The entry's mark is as it was. Entries come in Order, though those of
+	// several earlier policies may be mixed, and others may have been inserted first.
+	Adopt(e Entry, standing uint64)
+}
+
+// MissSample is one over the share of keys whose misses a MissRecorder hears of.
+const MissSample = 16
+
+// MissRecorder is a Policy that learns from reads that find nothing.
+type MissRecorder interface {
+	// Miss reports such a read, for one key in MissSample, chosen by hash. Misses come
+	// in batches, before the policy's next call, so a miss precedes the Prepare of a
+	// write that follows it. Some are lost if many come with no write among them.
+	Miss(hash uint64)
+}
+
 // Table is a policy's view of its shard. Methods that take a Slot accept any
 // entry that the policy holds, including one that it is removing or evicting.
 //
@@ -86,7 +113,8 @@ type Table interface {
 	Weight(Slot) int64
 	// Cost returns what the entry costs to fetch again; 1 unless its writer said.
 	Cost(Slot) float64
-	// Modified reports whether the entry was overwritten since its insertion.
+	// Modified reports whether the entry was overwritten since its insertion, or was
+	// marked as modified by its writer.
 	Modified(Slot) bool
 	// Deadline returns when the entry expires, on the scale of Now.
 	Deadline(Slot) (at time.Duration, ok bool)

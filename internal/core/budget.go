@@ -1,12 +1,12 @@
 package core
 
 import (
-	"math/bits"
 	"runtime"
 	"sync"
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
@@ -20,6 +20,7 @@ type budget struct {
 	used     atomic.Int64 // by entries, and as credit by calls in progress
 	held     atomic.Int64 // by entries that cannot be evicted
 	entries  atomic.Int64 // if weighted; an entry counts while its weight is used
+	fixed    atomic.Int64 // those of them that cannot be evicted
 	shards   int64
 	weighted bool
 
@@ -49,23 +50,28 @@ func (b *budget) add(counter *atomic.Int64, n int64) bool {
 	}
 }
 
-func (b *budget) count(entries int32) {
-	if b.weighted {
-		b.entries.Add(int64(entries))
+// census is a shard's entries, and those of them that cannot be evicted.
+type census struct{ entries, fixed int32 }
+
+func (b *budget) recount(was, is census) {
+	if b.weighted && is.entries != was.entries {
+		b.entries.Add(int64(is.entries - was.entries))
+	}
+	if b.weighted && is.fixed != was.fixed {
+		b.fixed.Add(int64(is.fixed - was.fixed))
 	}
 }
 
 // fund reports whether op has the credit that it needs, adding free room if that
 // is enough.
 func (b *budget) fund(op *Op) bool {
-	short := op.need - op.credit
-	return short <= 0 || short <= b.limit.Load()-b.used.Load() && b.take(op, short)
+	return op.credit >= op.need || b.take(op)
 }
 
-func (b *budget) take(op *Op, n int64) bool {
-	ok := b.add(&b.used, n)
+func (b *budget) take(op *Op) bool {
+	ok := b.add(&b.used, op.need-op.credit)
 	if ok {
-		op.credit += n
+		op.credit = op.need
 	}
 	return ok
 }
@@ -88,15 +94,35 @@ func (b *budget) stopBorrowing(op *Op) {
 	}
 }
 
-// fairShare is the evictable weight of a shard if all had the same.
-func (b *budget) fairShare() int64 { return (b.limit.Load() - b.held.Load()) / b.shards }
+// members returns how many evictable entries a full cache has.
+//
+// Shards are balanced by their numbers of entries, which hashing makes alike, and not
+// by weight. A shard that happens to have a few heavy entries is entitled to them.
+func (b *budget) members() int64 {
+	if b.weighted {
+		return b.entries.Load() - b.fixed.Load()
+	}
+	return b.limit.Load() - b.held.Load()
+}
+
+// fairShare returns how many members each shard would have at the limit, if they all
+// had the same number and the mean weight stayed as it is.
+func (b *budget) fairShare() int64 {
+	const most = 1 << 62
+	members, held := b.members(), b.held.Load()
+	if used := b.used.Load(); b.weighted && used > held && members > 0 {
+		members = int64(min(most, float64(members)*float64(b.limit.Load()-held)/float64(used-held)))
+	} else if b.weighted {
+		members = b.limit.Load() - held
+	}
+	return members / b.shards
+}
 
 // starved reports whether a shard should take room from others. The margin is
 // wider than chance differences among shards of the default size.
 func (b *budget) starved(e *evictor) bool {
-	total := uint64(b.limit.Load() - b.held.Load())
-	over, all := bits.Mul64(uint64(e.evictable)+1, uint64(b.shards))
-	return all <= total-total/8 && over == 0 && b.shards > 1
+	total := b.members()
+	return (int64(e.members)+1)*b.shards <= total-total/8 && b.shards > 1
 }
 
 // makeRoom gathers the credit that op needs from free room, this shard's expired
@@ -105,7 +131,7 @@ func (b *budget) starved(e *evictor) bool {
 func (s *shard) makeRoom(op *Op, keep uint32) (funded bool) {
 	b, e, spared := &s.cache.budget, &s.evictor, false
 	for funded = b.fund(op); !funded; funded = b.fund(op) {
-		if s.hasDue(op) && s.expireSome(op) {
+		if s.deadlines.Earliest() != clock.Never && s.expireSome(op) {
 			continue
 		}
 		if e.members == 0 || b.starved(e) {
@@ -151,7 +177,7 @@ func (c *Cache) Evict(op *Op, spare arena.Ref) int64 {
 // evictAnywhere removes an entry, if it can from a shard above its fair share. If a
 // key is given, it is op's, and its entry is spared.
 func (c *Cache) evictAnywhere(op *Op, spare arena.Ref) bool {
-	for _, above := range [...]int64{c.budget.fairShare(), -1} {
+	for _, above := range [...]int64{c.budget.members() / c.budget.shards, -1} {
 		start := c.budget.cursor.Load()
 		for i := range uint32(len(c.shards)) {
 			if at := (start + i) % uint32(len(c.shards)); c.shards[at].donate(op, above, spare) {
@@ -163,8 +189,8 @@ func (c *Cache) evictAnywhere(op *Op, spare arena.Ref) bool {
 	return false
 }
 
-// donate removes expired entries, or else a victim if the shard's evictable weight
-// is above the given level. It takes the lock.
+// donate removes expired entries, or else a victim if the shard has more than the
+// given number of members. It takes the lock.
 func (s *shard) donate(op *Op, above int64, spare arena.Ref) bool {
 	s.lock()
 	defer s.unlock(op)
@@ -180,7 +206,7 @@ func (s *shard) donate(op *Op, above int64, spare arena.Ref) bool {
 			keep, others = n, others-1
 		}
 	}
-	if others == 0 || e.evictable <= above {
+	if others == 0 || int64(e.members) <= above {
 		return false
 	}
 	if n := e.victim(); n != keep {

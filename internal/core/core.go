@@ -188,7 +188,9 @@ func (c *Cache) Start(config Config) error {
 	if spec.Hits == policy.HitRecord && first.recorder == nil {
 		return errors.New("winnow: Config.Policy asks for HitRecord but is not a policy.Recorder")
 	}
-	c.eviction.updates = first.updater != nil
+	if c.eviction.updates = first.updater != nil; first.misses != nil {
+		c.eviction.missBelow = 1
+	}
 	return nil
 }
 

@@ -17,7 +17,7 @@ func (c *Cache) Delete(op *Op, key, value arena.Ref) {
 func (c *Cache) DeleteSeen(op *Op, key arena.Ref, seen Place) (changed bool) {
 	k := c.Lock(op)
 	defer k.Unlock()
-	s := k.s
+	s := k.op.shard
 	s.evictor.catchUp()
 	n := s.findLive(op, key)
 	if n == slot.None {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/winnowcache/winnow/internal/core/readbuf"
 	"github.com/winnowcache/winnow/internal/memory/prefetch"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/policy"
@@ -24,6 +25,7 @@ type evictor struct {
 	recorder policy.Recorder
 	preparer policy.Preparer
 	updater  policy.Updater
+	misses   *readbuf.Hashes // nil unless the policy is a MissRecorder
 	view     *View
 	cache    *Cache
 	policyAt atomic.Uintptr // the policy's address, for prefetching without the lock
@@ -31,7 +33,7 @@ type evictor struct {
 
 // catchUp readies the policy for a call. The caller has deferred the lock's release.
 func (e *evictor) catchUp() {
-	if e.busy || e.recorder != nil {
+	if e.busy || e.recorder != nil || e.misses != nil && !e.misses.Empty() {
 		e.drain()
 	}
 }
@@ -46,6 +48,11 @@ func (e *evictor) drain() {
 			}
 		}
 		e.seat(members)
+	}
+	if recorder, ok := e.policy.(policy.MissRecorder); ok && e.misses != nil && !e.misses.Empty() {
+		e.busy = true
+		e.misses.Drain(recorder.Miss)
+		e.busy = false
 	}
 	if v.hits == nil || v.hits.Empty() {
 		return
@@ -68,9 +75,8 @@ func (e *evictor) dismiss() {
 	e.members, e.evictable, e.busy = 0, 0, true
 }
 
-// seat makes a new policy and hands it the given entries. They keep their hit
-// counts; whatever else the old policy knew is lost.
-func (e *evictor) seat(members []uint32) {
+// appoint makes a new policy. It leaves busy set.
+func (e *evictor) appoint() {
 	spec := &e.cache.eviction.spec
 	e.dismiss()
 	e.policy = spec.New(table{e})
@@ -80,11 +86,47 @@ func (e *evictor) seat(members []uint32) {
 	if spec.Hits == policy.HitRecord {
 		e.recorder, _ = e.policy.(policy.Recorder)
 	}
-	for _, n := range members {
+}
+
+// seat makes a new policy and hands it the given entries, about which nothing is known.
+func (e *evictor) seat(members []uint32) { e.succeed(members, legacy{}) }
+
+// legacy is what a policy that is a Keeper hands on.
+type legacy struct {
+	policy    policy.Policy
+	standings []uint64
+}
+
+// bequeath returns the policy's legacy for some of its members.
+func (e *evictor) bequeath(members []uint32) (l legacy) {
+	if keeper, ok := e.policy.(policy.Keeper); ok {
+		l = legacy{e.policy, make([]uint64, len(members))}
+		e.busy = true
+		for i, n := range members {
+			l.standings[i] = keeper.Standing(n)
+		}
+		e.busy = false
+	}
+	return l
+}
+
+// succeed is seat with a legacy. Without one the entries keep only their hit counts.
+func (e *evictor) succeed(members []uint32, l legacy) {
+	e.appoint()
+	keeper, ok := e.policy.(policy.Keeper)
+	if ok = ok && l.policy != nil; ok {
+		keeper.Inherit(l.policy)
+	}
+	for i, n := range members {
 		h := e.view.At(n)
+		if ok {
+			e.members++
+			e.evictable += e.view.weight(h)
+			keeper.Adopt(policy.Entry{Slot: n, Hash: e.view.Hash(h), Warm: true}, l.standings[i])
+			continue
+		}
 		count := h.Load().Mark() & policy.CountMask
-		e.reenter(n)
-		if spec.Hits == policy.HitCount {
+		if e.reenter(n); e.cache.eviction.spec.Hits == policy.HitCount {
 			h.SetMark(h.Load().Mark()&^policy.CountMask | count)
 		}
 	}

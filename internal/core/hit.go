@@ -3,6 +3,8 @@ package core
 import (
 	"math/rand/v2"
 	"sync/atomic"
+	"time"
+	"weak"
 
 	"github.com/winnowcache/winnow/internal/core/readbuf"
 	"github.com/winnowcache/winnow/internal/slot"
@@ -16,15 +18,20 @@ const (
 	// repeatOdds is one over the share of repeated hits that thinning keeps, so
 	// that hot entries still stand out when nothing is inserted.
 	repeatOdds = 256
+	// Thinning lasts for a spell, or for about so many drains of a read buffer if that
+	// comes first. Either is long beside the time to the next collision.
+	spell          = 2 * time.Millisecond
+	drainsPerSpell = 8
 )
 
 // eviction is what all shards share of the policy: its declaration, and the part of
 // it that runs without a lock.
 type eviction struct {
-	quiet    slot.State  // the count from which a hit has nothing to do
-	thinning atomic.Bool // goroutines contend for the read buffers; see record
-	updates  bool        // the policy is an Updater
-	spec     policy.Spec
+	quiet     slot.State  // the count from which a hit has nothing to do
+	missBelow uint64      // see wantsMiss
+	thinning  atomic.Bool // goroutines contend for the read buffers; see record
+	updates   bool        // the policy is an Updater
+	spec      policy.Spec
 }
 
 func (r *eviction) start(spec policy.Spec) {
@@ -35,6 +42,9 @@ func (r *eviction) start(spec policy.Spec) {
 		r.quiet = policy.CountMask + 1
 	}
 }
+
+// wantsMiss samples keys by bits of the hash that nothing else uses.
+func (r *eviction) wantsMiss(hash uint64) bool { return hash>>44%policy.MissSample < r.missBelow }
 
 // held reports whether an entry with these flags is kept from the policy.
 func (r *eviction) held(flags slot.State) bool { return flags&slot.Pinned != 0 || r.forbids(flags) }
@@ -76,28 +86,39 @@ func (r *eviction) record(p Place) {
 	}
 	result := v.hits.Add(p.N)
 	if result == readbuf.Full && v.shard.makeBufferRoom(!thinning) {
-		result = v.hits.Add(p.N)
+		if result = v.hits.Add(p.N); thinning && rand.Uint32()%drainsPerSpell == 0 {
+			r.thinning.Store(false)
+		}
 	}
 	switch {
 	case thinning && result == readbuf.Added && p.State.Mark() != epoch:
 		p.Header.TryMark(p.State, epoch)
 	case !thinning && result == readbuf.Contended:
-		r.thinning.Store(true)
+		r.thin()
 	}
 }
 
-// tick counts an insertion toward the next epoch. Once a lap it ends thinning,
-// which starts again at the next collision.
+// thin begins a spell of thinning. Nothing shows when contention has ended, so the
+// spell ends by itself, and the next collision begins another.
+func (r *eviction) thin() {
+	if !r.thinning.CompareAndSwap(false, true) {
+		return
+	}
+	rules := weak.Make(r)
+	time.AfterFunc(spell, func() {
+		if r := rules.Value(); r != nil {
+			r.thinning.Store(false)
+		}
+	})
+}
+
+// tick counts an insertion toward the next epoch.
 func (e *evictor) tick() {
 	if e.sinceTick++; e.sinceTick < e.members/epochsPerLap {
 		return
 	}
 	e.sinceTick = 0
-	epoch := e.view.stamp.Load()%uint32(slot.MarkMask) + 1
-	e.view.stamp.Store(epoch)
-	if thinning := &e.cache.eviction.thinning; epoch%epochsPerLap == 0 && thinning.Load() {
-		thinning.Store(false)
-	}
+	e.view.stamp.Store(e.view.stamp.Load()%uint32(slot.MarkMask) + 1)
 }
 
 // makeBufferRoom takes the lock. A lone goroutine waits for it, so that it loses

@@ -7,60 +7,57 @@ import (
 )
 
 // Locked is the shard of one call's key, with its lock held. Its user defers Unlock.
-type Locked struct {
-	s       *shard
-	op      *Op
-	claimed bool // by Lock
-}
+type Locked struct{ op *Op }
 
 // Lock takes the lock once no Compute is working on the key.
 func (c *Cache) Lock(op *Op) Locked {
 	k := c.Glance(op)
-	if s := k.s; s.mustWait(op) {
+	if s := op.shard; s.mustWait(op) {
 		s.unlock(op)
 		s.claim.Lock()
 		s.lock()
-		k.claimed = true
+		op.queued = true
 	}
 	return k
 }
 
 // Glance is Lock for a call that changes no entry, and so need not wait for Compute.
 func (c *Cache) Glance(op *Op) Locked {
-	s := c.View(op.Hash).shard
-	s.lock()
-	return Locked{s: s, op: op}
+	op.shard = c.View(op.Hash).shard
+	op.shard.lock()
+	return Locked{op}
 }
 
 // Unlock ends k.
 func (k Locked) Unlock() {
-	k.s.unlock(k.op)
-	if k.claimed {
-		k.s.claim.Unlock()
+	op := k.op
+	if op.shard.unlock(op); op.queued {
+		op.queued = false
+		op.shard.claim.Unlock()
 	}
 }
 
 // Find copies the key's value. It returns an entry even if that has expired, and
 // removes nothing.
 func (k Locked) Find(key, value arena.Ref) (e Entry, ok bool) {
-	v := k.s.view
+	v := k.op.shard.view
 	if _, _, n := v.Search(v.Index, k.op.Hash, key, false); n != slot.None {
-		return k.s.copyOut(n, value), true
+		return k.op.shard.copyOut(n, value), true
 	}
 	return e, false
 }
 
 // Now returns the time, which is read once for each call.
-func (k Locked) Now() int64 { return k.s.cache.time(k.op) }
+func (k Locked) Now() int64 { return k.op.shard.cache.time(k.op) }
 
 // Expired reports whether an entry's time has come.
 func (k Locked) Expired(e *Entry) bool {
-	return e.State&slot.Timed != 0 && k.Now() >= k.s.cache.Expiry(e.Times)
+	return e.State&slot.Timed != 0 && k.Now() >= k.op.shard.cache.Expiry(e.Times)
 }
 
 // Delete removes the key's entry, and sets op.Found if there was one.
 func (k Locked) Delete(key, value arena.Ref) {
-	s, op := k.s, k.op
+	s, op := k.op.shard, k.op
 	s.evictor.catchUp()
 	s.supersede(op, key)
 	if n := s.findLive(op, key); n != slot.None {

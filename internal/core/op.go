@@ -33,6 +33,7 @@ type Op struct {
 
 	Mode        Mode
 	Pin         bool
+	Modified    bool // of a new entry; an overwrite always is
 	KeepTTL     bool // of an entry that is there
 	KeepOptions bool // its pin and cost
 	Exchange    bool // the value's cell gets the value that the key had
@@ -42,8 +43,10 @@ type Op struct {
 
 	hasNow    bool
 	hasKept   bool
-	borrowing bool // holds the budget's borrow lock
-	claiming  bool // holds its shard's claim
+	borrowing bool   // holds the budget's borrow lock
+	claiming  bool   // holds its shard's claim
+	queued    bool   // Lock has taken the claim
+	shard     *shard // under Lock
 	now       int64
 	deadline  int64
 	kept      int64 // a deadline to use if it is still ahead

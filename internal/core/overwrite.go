@@ -8,14 +8,26 @@ import (
 )
 
 // overwrite replaces a value under its slot's lock alone, if nothing that the
-// shard's lock guards has to change. It reports whether it did.
-func (c *Cache) overwrite(v *View, op *Op, key, value arena.Ref) bool {
+// shard's lock guards has to change. It reports whether it did. It tries slot n first.
+func (c *Cache) overwrite(v *View, op *Op, key, value arena.Ref, n uint32) bool {
 	if op.Mode != Put || op.Pin || op.KeepTTL || op.KeepOptions || op.Refusal != nil || op.Watch != nil {
 		return false
 	}
-	h, state, n := v.Search(v.Index, op.Hash, key, true)
+	var h *slot.Header
+	var state slot.State
+	if n != slot.None {
+		h = v.At(n)
+		if state = h.Load(); !state.Readable() || !v.MayHold(h, op.Hash, key) || !h.TryLock(state) {
+			h = nil
+		} else if !v.Holds(h, key) {
+			h.Release()
+			h = nil
+		}
+	}
 	if h == nil {
-		return false
+		if h, state, n = v.Search(v.Index, op.Hash, key, true); h == nil {
+			return false
+		}
 	}
 	// A load or a Compute raises guards and then reads the slot; this call locks the
 	// slot and then reads guards. At least one of them sees the other.
@@ -29,7 +41,10 @@ func (c *Cache) overwrite(v *View, op *Op, key, value arena.Ref) bool {
 		release.Int64(v.Field(h, slot.Deadline), op.deadline)
 	}
 	op.Found = true
-	state = c.replace(Place{v, h, state, n}, op, value, state)
+	if c.onRemove != nil || op.Exchange || v.Fields()&timeFields != 0 || !v.StoreWord(h, value) {
+		c.replace(v, h, state, op, value)
+	}
+	op.Stored, state = true, h.Commit(state|slot.Modified, c.eviction.spec.MaxCount)
 	if c.counts != nil {
 		c.counts.Inc(v.counts + overwrites)
 	}
@@ -45,21 +60,17 @@ func (c *Cache) postpones(v *View, h *slot.Header, op *Op) bool {
 	return !c.eviction.updates && op.deadline >= v.Load(h, slot.Deadline) && op.now < c.timing.deadline(v, h)
 }
 
-// replace puts a new value in a locked slot, and unlocks it with the flags of next.
-// Under HitCount that counts as a hit. It returns the new state.
-func (c *Cache) replace(p Place, op *Op, value arena.Ref, next slot.State) slot.State {
-	v, h := p.View, p.Header
+// replace puts a new value in a locked slot.
+func (c *Cache) replace(v *View, h *slot.Header, state slot.State, op *Op, value arena.Ref) {
 	if c.onRemove != nil {
-		op.note(v, h, p.State, Replaced)
+		op.note(v, h, state, Replaced)
 	}
 	if op.Exchange {
 		v.SwapValue(h, value)
-	} else {
+	} else if !v.StoreWord(h, value) {
 		v.StoreValue(h, value)
 	}
-	if v.Fields()&rareFields != 0 {
-		c.setFields(v, h, op, op.KeepOptions)
+	if v.Fields()&timeFields != 0 {
+		c.timing.setTimes(v, h, op)
 	}
-	op.Stored = true
-	return h.Commit(next|slot.Modified, c.eviction.spec.MaxCount)
 }

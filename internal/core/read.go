@@ -21,7 +21,8 @@ type View struct {
 	arena.Slabs
 	*numbering
 	shard  *shard
-	counts int // where the shard's striped counters start
+	misses *readbuf.Hashes // nil unless the policy is a MissRecorder
+	counts int             // where the shard's striped counters start
 }
 
 // numbering is what belongs to one assignment of slot numbers. Clearing or
@@ -57,7 +58,7 @@ func (p Place) Unchanged() bool { return p.Header.Unchanged(p.State) }
 // Quiet reports whether Use would do nothing but return true.
 func (c *Cache) Quiet(state slot.State, hash uint64) bool {
 	return state&(slot.Locked|slot.Timed) == 0 && uint64(uint32(hash)) >= c.watched.Load() &&
-		(state&policy.CountMask >= c.eviction.quiet || state == 0)
+		(state&policy.CountMask >= c.eviction.quiet && state != 0 || state == 0 && !c.eviction.wantsMiss(hash))
 }
 
 // Use completes a request, given what a search found: it checks the deadline, and
@@ -77,7 +78,11 @@ func (c *Cache) use(p Place, hash uint64, sure bool) bool {
 			return false
 		}
 	}
-	if p.State&policy.CountMask < c.eviction.quiet && p.Header != nil {
+	if p.Header == nil {
+		if c.eviction.wantsMiss(hash) {
+			p.View.misses.Add(hash)
+		}
+	} else if p.State&policy.CountMask < c.eviction.quiet {
 		c.eviction.hit(p)
 	}
 	if uint64(uint32(hash)) < c.watched.Load() {

@@ -106,7 +106,7 @@ func move(next *View, to uint32, old *View, from uint32) {
 func (s *shard) renumbered(like *arena.Slabs, n int) *View {
 	v := &View{
 		Index: index.New(n), Slabs: like.Remade(like.Fields(), n), numbering: new(numbering),
-		shard: s, counts: countsPerShard * int(s.number),
+		shard: s, misses: s.evictor.misses, counts: countsPerShard * int(s.number),
 	}
 	if s.cache.eviction.spec.Hits == policy.HitRecord {
 		v.hits = new(readbuf.Buffer)
@@ -160,7 +160,9 @@ func (s *shard) trim() {
 // compact moves the entries to new slabs with no gaps.
 func (s *shard) compact() {
 	old, order, members := s.view, s.order(), s.evictor.members
+	legacy := s.evictor.bequeath(order[:members])
 	next := s.renumbered(&old.Slabs, len(order))
+	next.stamp.Store(old.stamp.Load())
 	for i, from := range order {
 		order[i] = slot.Nth(i)
 		move(next, order[i], old, from)
@@ -169,5 +171,5 @@ func (s *shard) compact() {
 		}
 	}
 	s.publish(next)
-	s.evictor.seat(order[:members])
+	s.evictor.succeed(order[:members], legacy)
 }

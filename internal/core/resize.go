@@ -71,7 +71,7 @@ func (s *shard) shed(op *Op) (more bool) {
 	defer s.unlock(op)
 	e.catchUp()
 	for range shedBatch {
-		if b.used.Load()-op.credit <= b.limit.Load() || e.members == 0 || e.evictable <= share {
+		if b.used.Load()-op.credit <= b.limit.Load() || e.members == 0 || int64(e.members) <= share {
 			return false
 		}
 		s.evict(op, e.victim())

@@ -7,8 +7,11 @@ import (
 	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/core/due"
+	"github.com/winnowcache/winnow/internal/core/readbuf"
+	"github.com/winnowcache/winnow/internal/index"
 	"github.com/winnowcache/winnow/internal/memory/prefetch"
 	"github.com/winnowcache/winnow/internal/slot"
+	"github.com/winnowcache/winnow/policy"
 )
 
 // shard is one lock stripe: an index, its slots and a policy.
@@ -35,7 +38,7 @@ type shard struct {
 	watches   watches
 	claimed   bool // a Compute is working on a key with this hash
 	claimHash uint64
-	counted   int32     // count, as the budget was last told it
+	counted   census    // as the budget was last told it
 	stats     *counters // nil without Config.Stats
 
 	// Not guarded by mu.
@@ -61,6 +64,10 @@ func newShard(c *Cache, number int) *shard {
 	s.nextDue.Store(clock.Never)
 	s.empty()
 	s.evictor.catchUp()
+	if _, ok := s.evictor.policy.(policy.MissRecorder); ok {
+		s.evictor.misses = new(readbuf.Hashes)
+		s.view.misses = s.evictor.misses // No one has the view yet.
+	}
 	return s
 }
 
@@ -73,7 +80,7 @@ func (s *shard) lock() (waited bool) {
 }
 
 func (s *shard) unlock(op *Op) {
-	if op.credit != 0 || s.count != s.counted || s.deadlines.Earliest() != s.nextDue.Load() {
+	if op.credit != 0 || s.census() != s.counted || s.deadlines.Earliest() != s.nextDue.Load() {
 		s.settle(op)
 	}
 	if s.stats != nil && s.locks%holdSample == 0 {
@@ -82,18 +89,25 @@ func (s *shard) unlock(op *Op) {
 	s.mu.Unlock()
 }
 
+func (s *shard) census() census { return census{s.count, s.count - s.evictor.members} }
+
 // settle tells the budget what op has changed. The room that op freed and did not
 // use goes back before the lock does, so that the next write of the same key finds
 // it. Only then may nextDue rise, since Len does not wait for a shard with nothing due.
 func (s *shard) settle(op *Op) {
-	if s.count != s.counted {
-		s.cache.budget.count(s.count - s.counted)
-		s.counted = s.count
-	}
+	s.cache.budget.recount(s.counted, s.census())
+	s.counted = s.census()
 	if op.credit != 0 {
 		s.cache.budget.refund(op)
 	}
 	s.nextDue.Store(s.deadlines.Earliest())
+}
+
+// prefetch starts to fetch the lines that an insertion is sure to store to. The
+// caller does not hold the lock yet.
+func (s *shard) prefetch(bucket *index.Bucket) {
+	state := s.evictor.policyAt.Load()
+	prefetch.Lines(bucket.Word(), s.at, state, state+cacheLine)
 }
 
 // findLive returns the slot of the key's entry, or slot.None. It first removes an
@@ -135,7 +149,9 @@ func (s *shard) discard(op *Op, h *slot.Header, n uint32, state slot.State, caus
 		op.note(v, h, state, cause)
 	}
 	v.Index.Remove(v.Hash(h), n)
-	v.Wipe(h)
+	if v.HasPointers() {
+		v.Wipe(h)
+	}
 
 	weight := v.weight(h)
 	if c.eviction.held(state) {

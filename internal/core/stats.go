@@ -71,7 +71,7 @@ func (n *counters) endHold() { n.lockHold += holdSample * (time.Since(began) - n
 
 // CountLoad counts a call of a loader.
 func (k Locked) CountLoad(took time.Duration, failed bool) {
-	if n := k.s.stats; n != nil {
+	if n := k.op.shard.stats; n != nil {
 		n.loads++
 		n.loadTime += took
 		if failed {
@@ -83,22 +83,24 @@ func (k Locked) CountLoad(took time.Duration, failed bool) {
 // ShardStats describes each shard, after freeing expired entries.
 func (c *Cache) ShardStats() []Stats {
 	all := make([]Stats, len(c.shards))
-	c.addStats(func(shard int) *Stats { return &all[shard] })
+	c.addStats(all)
 	return all
 }
 
 // Stats returns the sum of ShardStats.
-func (c *Cache) Stats() (total Stats) {
-	c.addStats(func(int) *Stats { return &total })
-	return total
+func (c *Cache) Stats() Stats {
+	var total [1]Stats
+	c.addStats(total[:])
+	return total[0]
 }
 
-// addStats reads the entries and the removals of all shards at one instant. Room
-// moves between shards, so readings taken in turn could add up to more than the limit.
-func (c *Cache) addStats(of func(shard int) *Stats) {
+// addStats adds each shard to its own Stats, or all to one. It reads their entries at
+// one instant: room moves between shards, so readings taken in turn could add up to
+// more than the limit.
+func (c *Cache) addStats(all []Stats) {
 	c.Sweep()
 	for i, s := range c.shards {
-		to := of(i)
+		to := &all[i%len(all)]
 		to.Bytes += s.usage().Bytes
 		if c.counts != nil {
 			first := countsPerShard * i
@@ -112,7 +114,7 @@ func (c *Cache) addStats(of func(shard int) *Stats) {
 	c.lockAll()
 	defer c.unlockAll()
 	for i, s := range c.shards {
-		s.addStats(of(i))
+		s.addStats(&all[i%len(all)])
 	}
 }
 

@@ -38,10 +38,5 @@ func (t table) Deadline(n policy.Slot) (time.Duration, bool) {
 func (t table) Capacity() int {
 	// A shard cannot hold more entries than its counters can count.
 	const most = 1<<31 - 1
-	e, b := t.e, &t.e.cache.budget
-	entries := b.fairShare()
-	if b.weighted && e.evictable > 0 {
-		entries = int64(min(most, float64(entries)*float64(e.members)/float64(e.evictable)))
-	}
-	return int(max(1, int64(e.members), min(entries, most)))
+	return int(max(1, int64(t.e.members), min(t.e.cache.budget.fairShare(), most)))
 }

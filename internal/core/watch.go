@@ -50,9 +50,9 @@ func (t *watches) link(w *Watch) {
 
 // Newest returns the last watch that began on the key, if that is intact.
 func (k Locked) Newest(key arena.Ref) *Watch {
-	if t := &k.s.watches; t.intact != 0 {
+	if t := &k.op.shard.watches; t.intact != 0 {
 		for w := *t.chain(k.op.Hash); w != nil; w = w.next {
-			if !w.broken && w.Hash == k.op.Hash && k.s.view.SameKey(w.Key, key) {
+			if !w.broken && w.Hash == k.op.Hash && k.op.shard.view.SameKey(w.Key, key) {
 				return w
 			}
 		}
@@ -63,7 +63,7 @@ func (k Locked) Newest(key arena.Ref) *Watch {
 // Begin starts a watch. If the key has an entry, even an expired one, the caller
 // says so, and overwrites in the shard then take its lock.
 func (k Locked) Begin(w *Watch, present bool) {
-	t := &k.s.watches
+	t := &k.op.shard.watches
 	if int(t.len) >= len(t.chains) {
 		all := t.appendTo(nil)
 		t.chains = make([]*Watch, max(2, 4*len(t.chains)))
@@ -74,11 +74,11 @@ func (k Locked) Begin(w *Watch, present bool) {
 	t.link(w)
 	t.len++
 	t.intact++
-	k.s.guard(w, present)
+	k.op.shard.guard(w, present)
 }
 
 // End ends a watch, and so breaks it. It may be called again.
-func (k Locked) End(w *Watch) { k.s.endWatch(w) }
+func (k Locked) End(w *Watch) { k.op.shard.endWatch(w) }
 
 func (s *shard) endWatch(w *Watch) {
 	if !w.linked {

@@ -7,7 +7,6 @@ import (
 
 	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/core/clock"
-	"github.com/winnowcache/winnow/internal/memory/prefetch"
 	"github.com/winnowcache/winnow/internal/memory/release"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/policy"
@@ -22,31 +21,34 @@ var (
 
 // Write carries out a write, and returns the reason if it is refused.
 func (c *Cache) Write(op *Op, key, value arena.Ref) error {
-	// The lines that the write needs arrive while it reads the clock.
-	v, present := c.Prefetch(op.Hash)
-	s := v.shard
+	// This is Prefetch, written out. The lines arrive while the clock is read.
+	v := c.View(op.Hash)
+	bucket := v.Index.Bucket(op.Hash, 0)
+	matches, more := bucket.Match(op.Hash)
+	likely := slot.None
+	if matches == 0 {
+		v.shard.prefetch(bucket)
+	} else if n := bucket.Slot(matches); v.Has(n) {
+		likely = n
+		v.At(n).Prefetch()
+	}
 	if op.deadline = clock.Never; c.timing.everyWrite || op.TTL != 0 || op.hasKept {
 		c.setDeadline(op)
 	}
-	if present && c.overwrite(v, op, key, value) {
+	if (matches != 0 || more) && c.overwrite(v, op, key, value, likely) {
 		return nil
 	}
-	if err := s.write(op, key, value, false); err != nil {
-		return c.persist(s, op, key, value, err)
+	if err := v.shard.write(op, key, value, false); err != nil {
+		return c.persist(v.shard, op, key, value, err)
 	}
 	return nil
 }
 
-// Prefetch starts to fetch the cache lines that a write stores to. It returns the
-// hash's view, and whether that may have an entry for it.
-func (c *Cache) Prefetch(hash uint64) (v *View, present bool) {
-	v = c.View(hash)
-	if present = v.Prefetch(v.Index, hash); !present {
-		s := v.shard
-		state := s.evictor.policyAt.Load()
-		prefetch.Lines(v.Index.Bucket(hash, 0).Word(), s.at, state, state+cacheLine)
+// Prefetch starts to fetch the cache lines that a write stores to.
+func (c *Cache) Prefetch(hash uint64) {
+	if v := c.View(hash); !v.Prefetch(v.Index, hash) {
+		v.shard.prefetch(v.Index.Bucket(hash, 0))
 	}
-	return v, present
 }
 
 // persist does what an attempt could not do under the shard's lock, and tries
@@ -244,12 +246,18 @@ func (s *shard) insert(op *Op, key, value arena.Ref, weight int64, flags slot.St
 	if flags&slot.Timed != 0 {
 		release.Int64(v.Field(h, slot.Deadline), op.deadline)
 	}
-	if v.Fields()&rareFields != 0 {
-		c.setFields(v, h, op, false)
+	if v.Fields()&(1<<slot.Weight|1<<slot.Cost) != 0 {
+		op.setPrices(v, h, false)
+	}
+	if v.Fields()&timeFields != 0 {
+		c.timing.setTimes(v, h, op)
 	}
 	// The index comes first. A reader can reach a reused slot through a stale
 	// lane, and must not see an entry there that a later reader could miss.
 	v.Index.Insert(op.Hash, n)
+	if op.Modified {
+		flags |= slot.Modified
+	}
 	h.Publish(flags)
 
 	op.Stored = true
@@ -264,20 +272,17 @@ func (s *shard) insert(op *Op, key, value arena.Ref, weight int64, flags slot.St
 	}
 }
 
-// rareFields are those that setFields writes.
-const rareFields = 1<<slot.LastUse | 1<<slot.Refresh | 1<<slot.Weight | 1<<slot.Cost
+// timeFields are those that timing.setTimes writes.
+const timeFields = 1<<slot.LastUse | 1<<slot.Refresh
 
-// setFields stores what goes with a new value, in a slot that is free or locked.
-func (c *Cache) setFields(v *View, h *slot.Header, op *Op, keepCost bool) {
-	fields := v.Fields()
-	if fields.Has(slot.Weight) {
+// setPrices stores the weight and the cost of a new value, in a slot that is free or
+// locked.
+func (op *Op) setPrices(v *View, h *slot.Header, keepCost bool) {
+	if v.Fields().Has(slot.Weight) {
 		release.Int64(v.Field(h, slot.Weight), op.Weight)
 	}
-	if fields.Has(slot.Cost) && !keepCost {
+	if v.Fields().Has(slot.Cost) && !keepCost {
 		release.Int64(v.Field(h, slot.Cost), int64(math.Float64bits(op.Cost)))
-	}
-	if fields&(1<<slot.LastUse|1<<slot.Refresh) != 0 {
-		c.timing.setTimes(v, h, op)
 	}
 }
 
@@ -294,7 +299,9 @@ func (s *shard) update(op *Op, n uint32, value arena.Ref, weight int64, flags sl
 	if op.Found = true; op.Mode == Amend {
 		h.Adopt(state)
 	} else {
-		state = c.replace(Place{v, h, old, n}, op, value, state)
+		c.replace(v, h, old, op, value)
+		op.setPrices(v, h, op.KeepOptions)
+		op.Stored, state = true, h.Commit(state|slot.Modified, c.eviction.spec.MaxCount)
 		if s.stats != nil {
 			s.stats.removals[Replaced]++
 		}

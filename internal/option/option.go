@@ -13,6 +13,18 @@ import (
 // Check is an option's name, and what is wrong with its value, if anything.
 type Check struct{ Name, Problem string }
 
+// New returns an option that makes a change to a configuration, and has the verdict of
+// a check.
+func New[C any](check Check, change func(*C)) func(*C) Check {
+	return func(c *C) Check {
+		change(c)
+		return check
+	}
+}
+
+// Any is the check of an option for which every value will do.
+func Any(name string) Check { return Check{Name: name} }
+
 // Between checks that v is from low to high, which NaN is not.
 func Between[T cmp.Ordered](name string, v, low, high T) Check {
 	if v >= low && v <= high {

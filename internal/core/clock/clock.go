@@ -46,6 +46,9 @@ func (c *Clock) Start(injected func() time.Time, resolution time.Duration) {
 // Injected reports whether the clock is the user's, which may jump at any time.
 func (c *Clock) Injected() bool { return c.injected != nil }
 
+// Coarse reports whether the clock has a resolution.
+func (c *Clock) Coarse() bool { return c.resolution != 0 }
+
 // Now reads the clock.
 func (c *Clock) Now() (now int64) {
 	if c.injected == nil {

@@ -61,3 +61,28 @@ func (b *Buffer) Drain(f func(uint32)) {
 		}
 	}
 }
+
+// Hashes is a lossy queue of hashes with many producers and one consumer, in one cache
+// line. The zero value is empty.
+type Hashes struct {
+	len   atomic.Uint64
+	cells [7]atomic.Uint64
+}
+
+// Add queues a hash if there is room and no other goroutine is in the way.
+func (b *Hashes) Add(hash uint64) {
+	if n := b.len.Load(); n < uint64(len(b.cells)) && b.len.CompareAndSwap(n, n+1) {
+		b.cells[n].Store(hash)
+	}
+}
+
+// Empty reports whether there is nothing to drain.
+func (b *Hashes) Empty() bool { return b.len.Load() == 0 }
+
+// Drain empties the queue into f. Beside a producer, f may get an earlier hash again
+// in place of a new one.
+func (b *Hashes) Drain(f func(uint64)) {
+	for i := range b.len.Swap(0) {
+		f(b.cells[i].Load())
+	}
+}

@@ -11,3 +11,8 @@ func Word(p *uint64)
 //
 //go:noescape
 func Lines(p *uint64, a, b, c uintptr)
+
+// Shared asks for the lines at some addresses, only to read them.
+//
+//go:noescape
+func Shared(addresses []uintptr)

@@ -7,3 +7,6 @@ func Word(*uint64) {}
 
 // Lines does nothing on this platform.
 func Lines(_ *uint64, _, _, _ uintptr) {}
+
+// Shared does nothing on this platform.
+func Shared([]uintptr) {}

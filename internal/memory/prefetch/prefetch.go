@@ -1,5 +1,5 @@
 // Package prefetch asks the processor for cache lines that are about to be
-// stored to. It is a hint, with no effect on what a program computes.
+// used, most of them for a store. It is a hint, with no effect on what a program computes.
 //
 // An atomic store waits for its line, so a write that needs several lines from
 // another core waits for each in turn. Plain loads do not help, since they fetch

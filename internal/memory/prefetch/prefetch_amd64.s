@@ -20,3 +20,18 @@ TEXT ·Lines(SB), NOSPLIT, $0-32
 	MOVQ p+0(FP), AX
 	PREFETCHW_AX
 	RET
+
+TEXT ·Shared(SB), NOSPLIT, $0-24
+	MOVQ addresses_base+0(FP), SI
+	MOVQ addresses_len+8(FP), CX
+	JMP  test
+
+next:
+	MOVQ       (SI), AX
+	PREFETCHT0 (AX)
+	ADDQ       $8, SI
+
+test:
+	DECQ CX
+	JGE  next
+	RET
