@@ -92,12 +92,11 @@ func (s *shard) sweep(op *Op) (more bool) {
 	s.lock()
 	defer s.unlock(op)
 	s.evictor.catchUp()
-	for range sweepBatch {
-		if !s.hasDue(op) {
-			s.tidy()
-			return false
-		}
+	for i := 0; i < sweepBatch && s.hasDue(op); i++ {
 		s.expireGroup(op)
 	}
-	return true
+	if more = s.hasDue(op); !more {
+		s.tidy()
+	}
+	return more
 }
