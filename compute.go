@@ -20,7 +20,7 @@ const (
 
 // Compute calls f once with the key's value, and acts on the result, with no
 // other write to the key between the two. It returns the value that the key then
-// has. A stored value keeps the pin and cost of the one it replaces.
+// has. A stored value keeps the pin, the cost and the tags of the one it replaces.
 //
 // Reads go on while f runs, but Clear and other Computes in the same shard wait,
 // so f should be quick. It must not call the cache.

@@ -2,6 +2,7 @@ package winnow
 
 import (
 	"cmp"
+	"math"
 	"time"
 
 	"github.com/winnowcache/winnow/arena"
@@ -10,15 +11,18 @@ import (
 	"github.com/winnowcache/winnow/policy"
 )
 
-// Config describes a cache. It needs Capacity, or MaxWeight with Weigher. Every
-// other field is optional, and costs no time or memory when left zero.
+// Config describes a cache. It needs Capacity, or MaxWeight with Weigher, or Unlimited.
+// Every other field is optional, and costs no time or memory when left zero.
 //
-// Only OnRemove and OnError may call the cache; the other functions must not.
+// Only OnRemove, OnDiscard and OnError may call the cache; the other functions must not.
 type Config[K comparable, V any] struct {
 	// Capacity is the most entries that the cache holds.
 	Capacity int
 	// MaxWeight is the most that the entries' weights add up to.
 	MaxWeight int64
+	// Unlimited asks for a cache with no limit on its size, in place of Capacity and
+	// MaxWeight. Entries stay until they expire or are deleted.
+	Unlimited bool
 	// Weigher returns an entry's weight, in any unit. Entries of weight 0 are
 	// not limited in number.
 	Weigher func(K, V) int64
@@ -42,7 +46,8 @@ type Config[K comparable, V any] struct {
 	// ExpireAt expires entries by the calendar, if that comes before their TTL.
 	ExpireAt Schedule
 	// Jitter postpones each deadline of a write by a random time below it, so
-	// that entries written together do not expire together.
+	// that entries written together do not expire together. It postpones the entry's
+	// refresh by as much.
 	Jitter time.Duration
 	// IdleTTL is how long an entry lives after its last read or write.
 	IdleTTL time.Duration
@@ -56,6 +61,14 @@ type Config[K comparable, V any] struct {
 	// a suspension. Writes, and hits under IdleTTL, always read the clock.
 	ClockResolution time.Duration
 
+	// LoadTimeout limits each call of a loader. When it has passed, the loader's context
+	// ends, its callers get context.DeadlineExceeded, and the key is free for another
+	// load. Until then a load runs on even if all its callers have left.
+	LoadTimeout time.Duration
+	// StaleIfError keeps a value for this long after its deadline, for a loading call
+	// whose load fails or times out. No other call sees it. It counts toward the limit,
+	// goes first when room is needed, and is reported to OnRemove when it goes.
+	StaleIfError time.Duration
 	// RefreshAfter is the age at which GetOrLoad reloads an entry in the
 	// background, while it goes on serving the old value.
 	RefreshAfter time.Duration
@@ -75,8 +88,12 @@ type Config[K comparable, V any] struct {
 	// every lock, on the goroutine whose call removed the value or on the one
 	// that frees expired entries, so calls may overlap and come out of order.
 	OnRemove func(Removal[K, V])
-	// OnError is told of failed refreshes, and of panics in background work as a
-	// *PanicError. Without it, such panics are logged with log/slog.
+	// OnDiscard is told once of each value that a loader gave and the cache did not
+	// store. The load's callers may be using it.
+	OnDiscard func(K, V)
+	// OnError is told of loads whose failure no caller sees, as a *LoadError: refreshes,
+	// and those that a stale value stands in for. It is told of panics in background work
+	// as a *PanicError. Without it, such panics are logged with log/slog.
 	OnError func(error)
 	// Stats turns on the counters of Cache.Stats and Cache.ShardStats.
 	Stats bool
@@ -90,9 +107,10 @@ const (
 // settings is a Config without its types.
 type settings struct {
 	core.Config
+	unlimited                           bool
 	capacity, maxWeight, maxEntryWeight int64
 	maxRefreshes, notFoundCapacity      int
-	notFoundTTL                         time.Duration
+	notFoundTTL, loadTimeout            time.Duration
 	onError                             func(error)
 }
 
@@ -101,11 +119,13 @@ func (c *Config[K, V]) settings() *settings {
 		Config: core.Config{
 			Weighted: c.Weigher != nil, Shards: c.Shards, Policy: c.Policy,
 			TTL: c.TTL, TTLFunc: c.TTLFunc != nil, ExpireAt: c.ExpireAt, Jitter: c.Jitter, IdleTTL: c.IdleTTL,
-			Now: c.Now, ClockResolution: c.ClockResolution, RefreshAfter: c.RefreshAfter, Stats: c.Stats,
+			Now: c.Now, ClockResolution: c.ClockResolution,
+			RefreshAfter: c.RefreshAfter, StaleIfError: c.StaleIfError, Stats: c.Stats,
 		},
 		capacity: int64(c.Capacity), maxWeight: c.MaxWeight, maxEntryWeight: c.MaxEntryWeight,
 		maxRefreshes: c.MaxRefreshes,
 		notFoundTTL:  c.NotFoundTTL, notFoundCapacity: c.NotFoundCapacity, onError: c.OnError,
+		loadTimeout: c.LoadTimeout, unlimited: c.Unlimited,
 	}
 }
 
@@ -116,6 +136,7 @@ func (s *settings) validate() error {
 		{Name: "MaxWeight", Value: s.maxWeight},
 		{Name: "MaxEntryWeight", Value: s.maxEntryWeight},
 		{Name: "MaxRefreshes", Value: int64(s.maxRefreshes)},
+		{Name: "LoadTimeout", Value: int64(s.loadTimeout)},
 		{Name: "NotFoundTTL", Value: int64(s.notFoundTTL)},
 		{Name: "NotFoundCapacity", Value: int64(s.notFoundCapacity)},
 	}...); err != nil {
@@ -124,14 +145,16 @@ func (s *settings) validate() error {
 	switch {
 	case s.capacity > 0 && s.maxWeight > 0:
 		return core.ConfigError("Capacity", "and Config.MaxWeight are both set; choose one")
+	case s.unlimited && s.capacity|s.maxWeight != 0:
+		return core.ConfigError("Unlimited", "is set beside Config.Capacity or Config.MaxWeight; choose one")
 	case s.maxWeight > 0 && !s.Weighted:
 		return core.ConfigError("MaxWeight", "needs Config.Weigher")
-	case s.maxWeight == 0 && s.Weighted:
+	case s.maxWeight == 0 && s.Weighted && !s.unlimited:
 		return core.ConfigError("Weigher", "needs Config.MaxWeight")
 	case s.maxEntryWeight > 0 && !s.Weighted:
 		return core.ConfigError("MaxEntryWeight", "needs Config.Weigher")
-	case s.capacity == 0 && s.maxWeight == 0:
-		return core.ConfigError("Capacity", "or Config.MaxWeight must be at least 1")
+	case s.capacity == 0 && s.maxWeight == 0 && !s.unlimited:
+		return core.ConfigError("Capacity", "or Config.MaxWeight must be at least 1, or else Config.Unlimited set")
 	case s.TTL > 0 && s.TTLFunc:
 		return core.ConfigError("TTL", "and Config.TTLFunc are both set; choose one")
 	case s.TTL > 0 && s.RefreshAfter >= s.TTL:
@@ -147,7 +170,9 @@ func (s *settings) start(cache *core.Cache, loader *load.Loader, zero arena.Ref)
 	}
 	onError := s.onError
 	s.OnPanic = func(p *core.Panic) { report(onError, (*PanicError)(p)) }
-	s.Limit = max(s.capacity, s.maxWeight)
+	if s.Limit = max(s.capacity, s.maxWeight); s.unlimited {
+		s.Limit, s.maxWeight = math.MaxInt64, math.MaxInt64
+	}
 	s.Shards = cmp.Or(s.Shards, defaultShards(s.capacity, s.maxWeight))
 	if s.notFoundTTL > 0 {
 		capacity := int64(cmp.Or(s.notFoundCapacity, defaultNotFoundCapacity))
@@ -160,7 +185,7 @@ func (s *settings) start(cache *core.Cache, loader *load.Loader, zero arena.Ref)
 		}
 	}
 	loader.Config = load.Config{
-		Cache: cache, Absent: s.Shadow, Zero: zero, Stats: s.Stats,
+		Cache: cache, Absent: s.Shadow, Zero: zero, Stats: s.Stats, Timeout: s.loadTimeout, StaleIfError: s.StaleIfError > 0,
 		RefreshAfter: s.RefreshAfter, MaxRefreshes: cmp.Or(s.maxRefreshes, defaultMaxRefreshes),
 		NotFound: notFound, Wrap: panicError, OnPanic: s.OnPanic,
 	}

@@ -30,7 +30,7 @@ func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
 	settings := config.settings()
 	settings.Slabs = arena.NewSlabs[K, V](&c.hasher, 0)
 	if config.OnRemove != nil {
-		settings.OnRemove = c.removed
+		settings.OnRemove = removedTo(config.OnRemove)
 	}
 	if err := settings.start(&c.core, &c.loader, new(arena.Cell[V]).Ref()); err != nil {
 		return nil, err
@@ -40,16 +40,22 @@ func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
 
 // Get returns the key's value, and counts that as a use of the entry.
 func (c *Cache[K, V]) Get(key K) (V, bool) {
-	// This is use, written out to save a call.
 	var hash uint64
 	if c.hasher.IsWord() {
 		hash = c.hasher.Word(key)
 	} else {
 		hash = c.hasher.Hash(key)
 	}
+	// This is use, with its commonest cases written out to save calls.
 	v := c.core.View(hash)
 	h, state, n, value := (*arena.Slots[K, V])(&v.Slabs).Find(&v.Index, hash, key)
-	if c.core.Quiet(state, hash) || c.core.Use(core.Place{View: v, Header: h, State: state, N: n}, hash) {
+	if c.core.Marked(state, hash) && c.core.Lasts(v, h, state) {
+		if stack := arena.StackHint(); !c.core.Counted(v, stack) {
+			c.core.Count(v, stack)
+		}
+		return value, true
+	}
+	if h == nil && c.core.Unheeded(hash) || c.core.Use(core.Place{View: v, Header: h, State: state, N: n}, hash) {
 		return value, h != nil
 	}
 	e, value := read[K, V](&c.core, key, hash, true)
@@ -83,7 +89,7 @@ func (c *Cache[K, V]) useMany(keys []K, result func(i int, hash uint64, p core.P
 		for i, key := range some {
 			hash := b.Hashes[i]
 			p, value := find[K, V](&c.core, key, hash)
-			if !c.core.Quiet(p.State, hash) && !b.Use(&c.core, p, hash) {
+			if !b.Use(&c.core, p, hash) {
 				var e core.Entry
 				e, value = read[K, V](&c.core, key, hash, true)
 				p = e.Place
@@ -123,7 +129,7 @@ func read[K comparable, V any](c *core.Cache, key K, hash uint64, use bool) (cor
 // use is one request.
 func use[K comparable, V any](c *core.Cache, key K, hash uint64) (core.Place, V) {
 	p, value := find[K, V](c, key, hash)
-	if c.Quiet(p.State, hash) || c.Use(p, hash) {
+	if c.Use(p, hash) {
 		return p, value
 	}
 	e, value := read[K, V](c, key, hash, true)

@@ -22,6 +22,29 @@ var (
 // no value.
 var ErrNotFound = load.ErrNotFound
 
+// ErrLoadCycle is what a loading call returns when it comes from a loader, with that
+// loader's context, and would wait for a load that is waiting for the loader.
+var ErrLoadCycle = load.ErrCycle
+
+// LoadError is the failure of a load, as Config.OnError is told of it. Its text leaves
+// out the key, which may be a secret.
+type LoadError[K comparable] struct {
+	Key K
+	Err error
+	// Refresh is true for a refresh, and false for a load whose callers got a stale value.
+	Refresh bool
+}
+
+func (e *LoadError[K]) Error() string {
+	if e.Refresh {
+		return "winnow: refresh: " + e.Err.Error()
+	}
+	return "winnow: load: " + e.Err.Error()
+}
+
+// Unwrap returns Err.
+func (e *LoadError[K]) Unwrap() error { return e.Err }
+
 // notFound reports whether err is a definite not-found, and not a panic with one.
 func notFound(err error) bool {
 	var p *PanicError

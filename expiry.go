@@ -33,7 +33,7 @@ func (c *Cache[K, V]) TTL(key K) (left time.Duration, ok bool) {
 // SetTTL gives the key's entry a new TTL from now, and reports whether there is
 // an entry. Zero means never. IdleTTL still applies, and is not restarted.
 func (c *Cache[K, V]) SetTTL(key K, ttl time.Duration) (found bool, err error) {
-	return c.amend(key, &core.Op{TTL: cmp.Or(ttl, Forever), KeepOptions: true})
+	return c.amend(key, &core.Op{Options: core.Options{TTL: cmp.Or(ttl, Forever)}, KeepOptions: true})
 }
 
 // Sweep frees and reports the entries that have expired. The cache does that by

@@ -47,10 +47,9 @@ func (c *Cache[K, V]) cursor(order core.Order) *cursor[K, V] {
 // seen. If the value changes before it is removed, del is asked again, three times
 // in all. After that the newest value stays, as if it had been written afterward.
 //
-// It also discards the results of all loads in flight, and forgets the keys that were
-// not found, since del cannot be asked about a key that has no value.
+// It also discards the results of all loads in flight, and forgets stale values and the
+// keys that were not found, since del cannot be asked about a key that has no value.
 func (c *Cache[K, V]) DeleteFunc(del func(K, V) bool) (deleted int) {
-	c.core.BreakWatches()
 	it := c.cursor(core.AnyOrder)
 	return it.DeleteFunc(func() bool { return del(it.key.V, it.value.V) })
 }

@@ -40,9 +40,9 @@ type Removal[K comparable, V any] struct {
 	Modified bool
 }
 
-func (c *Cache[K, V]) removed(r core.Removal) {
-	var key arena.Cell[K]
-	var value arena.Cell[V]
-	r.Copy(key.Ref(), value.Ref())
-	c.config.OnRemove(Removal[K, V]{key.V, value.V, Cause(r.Cause), r.Modified})
+func removedTo[K comparable, V any](onRemove func(Removal[K, V])) func(core.Removal) {
+	return func(r core.Removal) {
+		key, value := arena.Unstash[K, V](r.Stashed)
+		onRemove(Removal[K, V]{key, value, Cause(r.Cause), r.Modified})
+	}
 }

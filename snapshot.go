@@ -49,7 +49,7 @@ func (c *Cache[K, V]) codecs() codecs[K, V] {
 
 func (p codecs[K, V]) name() string { return p.key.Name() + "," + p.value.Name() }
 
-// Save writes the entries, hottest first, with their deadlines, costs and pins.
+// Save writes the entries, hottest first, with their deadlines, costs, pins and tags.
 // It runs beside other calls, and sees the entries as Hottest does.
 func (c *Cache[K, V]) Save(ctx context.Context, out io.Writer) error {
 	codecs, it := c.codecs(), c.cursor(core.HottestFirst)
@@ -82,8 +82,8 @@ func (c *Cache[K, V]) Restore(ctx context.Context, in io.Reader) error {
 			return err
 		}
 		e := &chosen[i]
-		op := core.Op{Cost: e.cost, Pin: e.pinned}
-		op.Restoring(&e.times)
+		var op core.Op
+		op.Restoring(&e.Saved)
 		// A refusal means that live traffic has taken the room.
 		if _, err := c.write(&op, e.key, e.value); errors.Is(err, ErrClosed) {
 			return err
@@ -94,25 +94,23 @@ func (c *Cache[K, V]) Restore(ctx context.Context, in io.Reader) error {
 
 // restored is an entry that is waiting for the rest of its snapshot to be checked.
 type restored[K comparable, V any] struct {
-	key    K
-	value  V
-	times  core.Times
-	cost   float64
-	pinned bool
+	key   K
+	value V
+	core.Saved
 }
 
 // choose reads a whole snapshot, and returns the entries that there is room for.
 func (c *Cache[K, V]) choose(ctx context.Context, in io.Reader) (chosen []restored[K, V], err error) {
 	codecs, room := c.codecs(), c.Limit()-c.Weight()
-	err = c.core.Scan(ctx, in, codecs.name(), func(record *snapshot.Record, times core.Times) (err error) {
+	err = c.core.Scan(ctx, in, codecs.name(), func(key, value []byte, saved core.Saved) (err error) {
 		if room <= 0 && c.config.Weigher == nil {
 			return nil
 		}
-		e := restored[K, V]{times: times, cost: record.Cost, pinned: record.Pinned}
-		if e.key, err = codecs.key.Decode(record.Key); err != nil {
+		e := restored[K, V]{Saved: saved}
+		if e.key, err = codecs.key.Decode(key); err != nil {
 			return err
 		}
-		if e.value, err = codecs.value.Decode(record.Value); err != nil {
+		if e.value, err = codecs.value.Decode(value); err != nil {
 			return err
 		}
 		weight := int64(1)

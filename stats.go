@@ -13,7 +13,7 @@ import (
 type Stats struct {
 	Entries int
 	Weight  int64
-	// Bytes is the memory of the slots, the index, the timers and the policy. It
+	// Bytes is the memory of the slots, the index, the deadlines, the tags and the policy. It
 	// leaves out what keys and values point to, and those above 128 bytes.
 	Bytes int64
 
@@ -39,6 +39,14 @@ type Stats struct {
 	LockWait time.Duration
 	// LockHold estimates the total time that locks were held, from a sample.
 	LockHold time.Duration
+
+	// SharedLoads counts the keys whose caller waited for another's load.
+	// LoadTimeouts counts those of LoadErrors that ran out of time, and
+	// UnstoredLoads the loaded values that had NoStore or were overtaken by a write.
+	SharedLoads, LoadTimeouts, UnstoredLoads uint64
+	// StaleHits counts the misses that were answered with a stale value, and
+	// TagDeletes those of Deleted that were due to DeleteTagged.
+	StaleHits, TagDeletes uint64
 }
 
 // HitRatio returns the share of requests that were hits, or 0 if there were none.

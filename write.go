@@ -2,6 +2,7 @@ package winnow
 
 import (
 	"fmt"
+	"iter"
 	"math"
 	"time"
 
@@ -22,14 +23,37 @@ type EntryOptions struct {
 	Cost float64
 	// Pin keeps the entry from eviction. It still expires, and counts toward the limit.
 	Pin bool
+	// RefreshAfter is the age at which a loading call refreshes the entry, in place of
+	// the cache's RefreshAfter. Forever is never.
+	RefreshAfter time.Duration
+	// Tags are names by which DeleteTagged can remove the entry.
+	Tags Tags
 	// Modified marks a value that has yet to be saved elsewhere, as an overwrite does.
 	// Removal reports the mark, and some policies evict such entries later.
 	Modified bool
 }
 
+// Tags is a set of names for EntryOptions. The zero value is empty, and equal sets are
+// equal by ==.
+type Tags struct{ set core.Tags }
+
+// Tag returns the set of the given names.
+func Tag(names ...string) Tags { return Tags{core.MakeTags(names)} }
+
+// All yields the names in order.
+func (t Tags) All() iter.Seq[string] { return t.set.All() }
+
+// DeleteTagged removes the entries that have a tag, and returns how many. Its cost
+// depends on their number and on the number of shards, not on the size of the cache.
+//
+// A load that is in flight does not store a value with that tag.
+func (c *Cache[K, V]) DeleteTagged(tag string) int { return c.core.DeleteTagged(tag) }
+
 // apply gives op the options.
 func (o *EntryOptions) apply(op *core.Op) *core.Op {
 	op.TTL, op.KeepTTL, op.Cost, op.Pin, op.Modified = o.TTL, o.KeepTTL, o.Cost, o.Pin, o.Modified
+	op.RefreshAfter, op.Tags = o.RefreshAfter, o.Tags.set
+	op.Usual = op.Mode == core.Put && op.Watch == nil && !o.KeepTTL && !o.Pin && o.Cost == 0 && o.RefreshAfter == 0 && op.Tags == ""
 	if !(o.Cost >= 0 && o.Cost <= math.MaxFloat64) {
 		op.Refusal = ErrBadWeight
 	}
@@ -38,7 +62,8 @@ func (o *EntryOptions) apply(op *core.Op) *core.Op {
 
 // Set stores a value and reports whether it did. It is Put with no options.
 func (c *Cache[K, V]) Set(key K, value V) bool {
-	var op core.Op
+	var op core.Op // A literal would be built elsewhere and copied.
+	op.Usual = true
 	_, err := c.write(&op, key, value)
 	return err == nil
 }
@@ -48,7 +73,8 @@ func (c *Cache[K, V]) Set(key K, value V) bool {
 // If it returns an error, the key's older value is removed as well, unless the
 // policy forbids evicting it.
 func (c *Cache[K, V]) Put(key K, value V, options EntryOptions) error {
-	_, err := c.write(options.apply(&core.Op{}), key, value)
+	var op core.Op
+	_, err := c.write(options.apply(&op), key, value)
 	return err
 }
 
@@ -77,7 +103,7 @@ func (c *Cache[K, V]) SetIfAbsent(key K, value V, options EntryOptions) (actual 
 
 // write carries out op and reports its removals. Under Exchange it returns the value
 // that the key had, if any.
-func (c *Cache[K, V]) write(op *core.Op, key K, value V) (V, error) {
+func (c *Cache[K, V]) write(op *core.Op, key K, value V) (_ V, err error) {
 	if c.hasher.IsWord() {
 		op.Hash = c.hasher.Word(key)
 	} else {
@@ -89,11 +115,12 @@ func (c *Cache[K, V]) write(op *core.Op, key K, value V) (V, error) {
 	if c.config.Weigher != nil || c.config.TTLFunc != nil {
 		c.describe(op, key, value)
 	}
-	if c.config.OnRemove != nil {
-		defer c.core.Finish(op)
-	}
 	k, v := arena.Cell[K]{V: key}, arena.Cell[V]{V: value}
-	err := c.core.Write(op, k.Ref(), v.Ref())
+	if c.config.OnRemove != nil {
+		err = c.core.WriteAndFinish(op, k.Ref(), v.Ref())
+	} else {
+		err = c.core.Write(op, k.Ref(), v.Ref())
+	}
 	return v.V, err
 }
 
@@ -131,9 +158,8 @@ func (c *Cache[K, V]) amend(key K, op *core.Op) (found bool, err error) {
 	if op.Hash, op.Mode = c.hasher.Hash(key), core.Amend; !findable(key) {
 		op.Refusal = ErrBadKey
 	}
-	defer c.core.Finish(op)
 	k := arena.Cell[K]{V: key}
-	err = c.core.Write(op, k.Ref(), arena.Ref{})
+	err = c.core.WriteAndFinish(op, k.Ref(), arena.Ref{})
 	return op.Found, err
 }
 
@@ -145,7 +171,8 @@ func (c *Cache[K, V]) Delete(key K) bool {
 
 // Take removes the key's entry and returns its value.
 func (c *Cache[K, V]) Take(key K) (V, bool) {
-	op := core.Op{Hash: c.hasher.Hash(key), Exchange: true}
+	var op core.Op
+	op.Hash, op.Exchange = c.hasher.Hash(key), true
 	defer c.core.Finish(&op)
 	k := arena.Cell[K]{V: key}
 	var v arena.Cell[V]

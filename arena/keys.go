@@ -5,22 +5,59 @@ import (
 	"unsafe"
 
 	"github.com/winnowcache/winnow/internal/index"
-	"github.com/winnowcache/winnow/internal/memory/release"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
-func storeHash(at unsafe.Pointer, hash uint64) { release.Uint64((*uint64)(at), hash) }
+// A string key's bytes may change after it is stored, as they do in a server that reuses
+// its buffers. The entry must still be removable from the index, and must not pass for
+// another key. So on 64-bit platforms the key's length shares its word with the low bits
+// of its hash, which are all that an index of up to MostTextKeys uses. Other keys that
+// hold strings, and string keys beyond that number, get the Hash field.
+const (
+	lengthBits = 40
+	lengthMask = 1<<lengthBits - 1
+
+	// MostTextKeys is how many string keys an index can have without the Hash field.
+	MostTextKeys = 1 << 18
+)
+
+// text is a string key, in a Cell or in a slot.
+type text struct {
+	data   unsafe.Pointer
+	length uintptr
+}
+
+// textIn returns a slot's string key.
+func (s *Slabs) textIn(h *slot.Header) string {
+	return unsafe.String((*byte)(atomic.LoadPointer((*unsafe.Pointer)(keyAt(h)))), s.marker(h)&lengthMask)
+}
+
+// HasTextKeys reports whether MostTextKeys applies.
+func (s *Slabs) HasTextKeys() bool { return s.textKey }
+
+// IndexHash returns at least those bits of Hash that the index uses, and costs less. The
+// key must not be changing.
+func (s *Slabs) IndexHash(h *slot.Header) uint64 {
+	switch {
+	case s.wordKey:
+		return mix(s.marker(h) ^ s.shape.salt)
+	case s.fields.Has(slot.Hash):
+		return uint64(s.Load(h, slot.Hash))
+	case s.textKey:
+		return s.marker(h) >> lengthBits
+	}
+	return s.shape.rehash(s.keyIn(h))
+}
 
 // Hash returns the hash under which a slot's key was stored. The key must not be
 // changing.
 func (s *Slabs) Hash(h *slot.Header) uint64 {
-	if s.markerAt == 0 {
-		return s.shape.rehash(s.keyIn(h))
+	hash := s.IndexHash(h)
+	if s.textKey && !s.fields.Has(slot.Hash) {
+		key := s.textIn(h)
+		hash |= s.shape.rehash(lend(unsafe.Pointer(&key))) &^ (1<<(64-lengthBits) - 1)
 	}
-	if s.wordKey {
-		return mix(s.marker(h) ^ s.shape.salt)
-	}
-	return s.marker(h)
+	return hash
 }
 
 // HashKey returns the hash of a key, where slots have no Hash field.
@@ -40,6 +77,9 @@ func (s *Slabs) markerOf(hash uint64, key Ref) uint64 {
 	if s.wordKey {
 		return *(*uint64)(key.p)
 	}
+	if s.textKey {
+		return uint64((*text)(key.p).length) | hash<<lengthBits
+	}
 	return hash
 }
 
@@ -54,11 +94,17 @@ func (s *Slabs) MayHold(h *slot.Header, hash uint64, key Ref) bool {
 }
 
 // Holds completes MayHold, for a slot whose key cannot have changed since.
-func (s *Slabs) Holds(h *slot.Header, key Ref) bool { return s.wordKey || s.equals(h, key) }
+func (s *Slabs) Holds(h *slot.Header, key Ref) bool { return s.wordKey || s.Equals(h, key) }
 
-func (s *Slabs) equals(h *slot.Header, key Ref) bool { return s.shape.equal(s.keyIn(h), lend(key.p)) }
+// Equals compares a key with that of a slot, which must not be changing.
+func (s *Slabs) Equals(h *slot.Header, key Ref) bool {
+	if s.textKey {
+		return s.textIn(h) == *(*string)(key.p)
+	}
+	return s.shape.equal(s.keyIn(h), lend(key.p))
+}
 
-// keyIn returns where a slot's key can be read in place.
+// keyIn returns where a slot's key, if it is not a string, can be read in place.
 func (s *Slabs) keyIn(h *slot.Header) unsafe.Pointer {
 	switch {
 	case s.key.boxed:
@@ -129,4 +175,12 @@ func Address(b *index.Bucket) uintptr { return uintptr(unsafe.Pointer(b)) }
 // Extent returns where a slot's first and last bytes are, for prefetching.
 func (s *Slabs) Extent(h *slot.Header) (first, last uintptr) {
 	return uintptr(unsafe.Pointer(h)), uintptr(unsafe.Pointer(h)) + uintptr(s.stride) - 1
+}
+
+// KeyRef returns the key of a slot, which must not change while that is in use.
+func (s *Slabs) KeyRef(h *slot.Header) Ref {
+	if s.textKey {
+		return (&Cell[string]{V: s.textIn(h)}).Ref()
+	}
+	return Ref{s.keyIn(h)}
 }

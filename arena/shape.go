@@ -1,7 +1,6 @@
 package arena
 
 import (
-	"math/bits"
 	"reflect"
 	"strconv"
 	"sync"
@@ -15,11 +14,12 @@ type shape struct {
 	key, value       part
 	keyBox, valueBox boxer
 	mask             uint64 // the pointers of the key and then of the value
-	words, pointers  int    // how many of each kind the two have
+	words            int    // in the two
 	equal            func(a, b unsafe.Pointer) bool
 	// A key's hash is the mix of its one word with salt, or else comes from rehash.
 	// If neither will do, the slot has the Hash field.
 	wordKey bool
+	textKey bool // a string, which is kept with part of its hash
 	salt    uint64
 	rehash  func(key unsafe.Pointer) uint64
 }
@@ -56,8 +56,7 @@ func shapeOf[K comparable, V any]() *shape {
 
 func (s *shape) count() {
 	s.mask = uint64(s.key.mask) | uint64(s.value.mask)<<(uintptr(s.key.width)/wordSize)
-	s.pointers = bits.OnesCount64(s.mask)
-	s.words = int(uintptr(s.key.width+s.value.width)/wordSize) - s.pointers
+	s.words = int(uintptr(s.key.width+s.value.width) / wordSize)
 }
 
 // slabLead precedes the slots of a full slab that has pointers. With the 8 bytes

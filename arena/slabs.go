@@ -23,31 +23,33 @@ type Slabs struct {
 	offsets    [slot.NumFields]uint16
 	fields     slot.Fields
 	wordKey    bool
+	textKey    bool
 	wordValue  bool
+	room       int32
 	key, value part
-	room       int
 	shape      *shape
 }
 
 // NewSlabs returns a list with no slabs, for keys that h hashes.
 //
-// A slot keeps its key's hash if that comes from the user's code, which must not
-// run under a lock, or if the key has a string, whose bytes the user may change.
+// A slot keeps its key's hash if that comes from the user's code, which must not run
+// under a lock, or if it cannot be trusted to stay the same.
 func NewSlabs[K comparable, V any](h *Hasher[K], fields slot.Fields) Slabs {
 	shape := shapeOf[K, V]()
+	shape.rehash = func(key unsafe.Pointer) uint64 { return h.Hash(*(*K)(key)) }
 	switch {
+	case h.text && wordSize == 8:
+		shape.textKey = true
 	case h.custom != nil || h.mutable:
 		fields |= slot.Hash.Set()
 	case h.IsWord():
 		shape.wordKey, shape.salt = true, h.salt
-	default:
-		shape.rehash = func(key unsafe.Pointer) uint64 { return h.Hash(*(*K)(key)) }
 	}
 	return shape.slabs(fields)
 }
 
 func (shape *shape) slabs(fields slot.Fields) Slabs {
-	s := Slabs{key: shape.key, value: shape.value, fields: fields, wordKey: shape.wordKey, shape: shape}
+	s := Slabs{key: shape.key, value: shape.value, fields: fields, wordKey: shape.wordKey, textKey: shape.textKey, shape: shape}
 	s.wordValue = uintptr(s.value.width) == wordSize && !s.value.boxed
 	s.stride = (uint16(headerSize) + s.key.width + s.value.width + 7) &^ 7
 	for f := range slot.NumFields {
@@ -57,6 +59,8 @@ func (shape *shape) slabs(fields slot.Fields) Slabs {
 	}
 	if s.markerAt = s.offsets[slot.Hash]; shape.wordKey {
 		s.markerAt = uint16(headerSize)
+	} else if shape.textKey {
+		s.markerAt = uint16(headerSize + wordSize)
 	}
 	return s
 }
@@ -66,9 +70,9 @@ func (shape *shape) slabs(fields slot.Fields) Slabs {
 func (s *Slabs) Remade(fields slot.Fields, n int) Slabs {
 	next := s.shape.slabs(fields)
 	if 0 < n && n < slot.PerSlab {
-		next.slabs, next.room = []unsafe.Pointer{next.allocate(n)}, n
+		next.slabs, next.room = []unsafe.Pointer{next.allocate(n)}, int32(n)
 	}
-	for next.room < n {
+	for next.Len() < n {
 		next = next.Grown()
 	}
 	return next
@@ -87,16 +91,16 @@ func (s *Slabs) Grown() Slabs {
 			next.slabs = append(next.slabs, unsafe.Add(batch, i<<slot.Shift*uintptr(s.stride)))
 		}
 	}
-	next.room = len(next.slabs) * slot.PerSlab
+	next.room = int32(len(next.slabs) * slot.PerSlab)
 	return next
 }
 
 // Len returns the number of slots.
-func (s *Slabs) Len() int { return s.room }
+func (s *Slabs) Len() int { return int(s.room) }
 
 // Bytes returns the size of the slabs, without what their slots point to.
 func (s *Slabs) Bytes() int {
-	return (s.room+s.room/slot.PerSlab*(1<<slot.Shift-slot.PerSlab))*int(s.stride) + cap(s.slabs)*int(wordSize)
+	return (s.Len()+s.Len()/slot.PerSlab*(1<<slot.Shift-slot.PerSlab))*int(s.stride) + cap(s.slabs)*int(wordSize)
 }
 
 // Fields returns the fields that the slots have.
@@ -125,11 +129,14 @@ func (s *Slabs) valueAt(h *slot.Header) unsafe.Pointer { return unsafe.Add(keyAt
 
 // Fill writes the key, its hash and the value of a free slot.
 func (s *Slabs) Fill(h *slot.Header, hash uint64, key, value Ref) {
-	if at := s.offsets[slot.Hash]; at != 0 {
-		storeHash(unsafe.Add(unsafe.Pointer(h), at), hash)
+	if s.fields.Has(slot.Hash) {
+		release.Int64(s.Field(h, slot.Hash), int64(hash))
 	}
-	if s.wordKey {
-		release.Uint64((*uint64)(keyAt(h)), *(*uint64)(key.p))
+	if s.textKey {
+		storePointer(keyAt(h), (*text)(key.p).data)
+	}
+	if s.wordKey || s.textKey {
+		release.Uint64((*uint64)(unsafe.Add(unsafe.Pointer(h), s.markerAt)), s.markerOf(hash, key))
 	} else {
 		s.storeKey(h, key)
 	}
@@ -191,6 +198,9 @@ func (s *Slabs) LoadKey(h *slot.Header, key Ref) {
 	if s.key.width != 0 {
 		load(key.p, keyAt(h), s.key, s.shape.keyBox)
 	}
+	if s.textKey {
+		(*text)(key.p).length = uintptr(uint64((*text)(key.p).length) & lengthMask)
+	}
 }
 
 // LoadValue copies the slot's value.
@@ -225,7 +235,7 @@ func (s *Slabs) Copy(h *slot.Header, key, value Ref) (hash uint64, state slot.St
 		s.LoadKey(h, key)
 		s.LoadValue(h, value)
 		if s.fields.Has(slot.Hash) {
-			hash = s.marker(h)
+			hash = uint64(s.Load(h, slot.Hash))
 		}
 		if locked {
 			h.Release()
@@ -249,6 +259,13 @@ func (s *Slabs) Wipe(h *slot.Header) {
 	}
 }
 
+// Detach copies a killed slot, all but its header, into memory of its own.
+func (s *Slabs) Detach(h *slot.Header) *slot.Header {
+	copied := (*slot.Header)(s.allocate(1))
+	s.Move(copied, s, h)
+	return copied
+}
+
 // Move copies a retired slot of another list, all but its header, into one that no
 // reader can reach yet. The list has at least the other's fields.
 func (s *Slabs) Move(to *slot.Header, other *Slabs, from *slot.Header) {
@@ -262,5 +279,8 @@ func (s *Slabs) Move(to *slot.Header, other *Slabs, from *slot.Header) {
 		if other.fields.Has(f) {
 			*s.Field(to, f) = other.Load(from, f)
 		}
+	}
+	if s.fields.Has(slot.Hash) && !other.fields.Has(slot.Hash) {
+		*s.Field(to, slot.Hash) = int64(other.Hash(from))
 	}
 }

@@ -43,8 +43,14 @@ func (s *Slots[K, V]) Find(x *index.Index, hash uint64, key K) (*slot.Header, sl
 		loadWord(to, from, 0, unsafe.Sizeof(v), mask)
 		loadWord(to, from, wordSize, unsafe.Sizeof(v), mask)
 		loadWords(to, from, 2*wordSize, unsafe.Sizeof(v), mask)
-		if (unsafe.Sizeof(k) < unsafe.Sizeof("") || slabs.mayHave(h, hash)) &&
-			state.Readable() && h.Unchanged(state) && k.V == key {
+		// A key whose bytes have changed could pass for another, were hashes not compared.
+		sameHash := true
+		if unsafe.Sizeof(k) == unsafe.Sizeof("") && s.textKey {
+			(*text)(unsafe.Pointer(&k)).length ^= uintptr(hash << lengthBits) // Any difference spoils the length.
+		} else if unsafe.Sizeof(k) >= unsafe.Sizeof("") {
+			sameHash = wordSize == 4 && s.wordKey || slabs.matches(h, hash)
+		}
+		if sameHash && state.Readable() && h.Unchanged(state) && k.V == key {
 			return h, state, n, v.V
 		}
 	}
@@ -54,12 +60,6 @@ func (s *Slots[K, V]) Find(x *index.Index, hash uint64, key K) (*slot.Header, sl
 		v = Cell[V]{}
 	}
 	return h, state, n, v.V
-}
-
-// mayHave compares hashes where the slot has one. A key whose bytes have changed
-// could otherwise pass for another.
-func (s *Slabs) mayHave(h *slot.Header, hash uint64) bool {
-	return s.offsets[slot.Hash] == 0 || s.marker(h) == hash
 }
 
 // probe is the rest of Find. It copies each slot that it tries into k and v.
@@ -88,7 +88,7 @@ func (s *Slabs) probe(x index.Index, hash uint64, key, k, v Ref) (*slot.Header, 
 func (s *Slots[K, V]) Grown() Slots[K, V] { return Slots[K, V]((*Slabs)(s).Grown()) }
 
 // Len is [Slabs.Len].
-func (s *Slots[K, V]) Len() int { return s.room }
+func (s *Slots[K, V]) Len() int { return int(s.room) }
 
 // Bytes is [Slabs.Bytes].
 func (s *Slots[K, V]) Bytes() int { return (*Slabs)(s).Bytes() }

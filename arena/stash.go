@@ -10,18 +10,19 @@ import (
 
 // Stash is a list of copies of entries, each with a note. The zero value is empty.
 //
-// Pointers and other words are kept apart, so that the collector can scan a stash
-// of any type. The first entry, if it is small, takes no memory outside the Stash.
+// A copy is a row of plain words. Those that are pointers are kept again in an array of
+// pointers, which keeps their targets alive; the heap does not move. The first entry, if
+// it is small, takes no memory outside the Stash.
 type Stash struct {
 	inline   bool
 	note     uint8
+	rest     *spill
 	words    [inlineWords]uintptr
 	pointers [inlineWords]unsafe.Pointer
-	rest     *spill
 }
 
-// inlineWords, of each kind, hold a string or an interface beside a slice.
-const inlineWords = 3
+// inlineWords hold a string and a slice.
+const inlineWords = 5
 
 type spill struct {
 	words    []uintptr
@@ -30,9 +31,6 @@ type spill struct {
 }
 
 var spills = sync.Pool{New: func() any { return new(spill) }}
-
-// Empty reports whether there are no entries.
-func (t *Stash) Empty() bool { return !t.inline && (t.rest == nil || len(t.rest.notes) == 0) }
 
 // Len returns the number of entries.
 func (t *Stash) Len() (n int) {
@@ -47,73 +45,79 @@ func (t *Stash) Len() (n int) {
 
 // Add copies a slot that the caller has locked or killed.
 func (t *Stash) Add(s *Slabs, h *slot.Header, note uint8) {
-	shape := s.shape
-	words, pointers := t.words[:], t.pointers[:]
-	if !t.inline && shape.words <= inlineWords && shape.pointers <= inlineWords {
-		t.inline, t.note = true, note
-	} else {
-		if t.rest == nil {
-			t.rest = spills.Get().(*spill)
-		}
-		r := t.rest
-		r.notes = append(r.notes, note)
-		r.words = append(r.words, make([]uintptr, shape.words)...)
-		r.pointers = append(r.pointers, make([]unsafe.Pointer, shape.pointers)...)
-		words, pointers = r.words[len(r.words)-shape.words:], r.pointers[len(r.pointers)-shape.pointers:]
+	n, mask := s.shape.words, s.shape.mask
+	if t.inline || n > inlineWords {
+		t.spill(s, h, note)
+		return
 	}
-	w, p, mask := 0, 0, shape.mask
-	for i := range uintptr(shape.words + shape.pointers) {
-		if from := unsafe.Add(keyAt(h), i*wordSize); mask>>i&1 != 0 {
-			pointers[p] = atomic.LoadPointer((*unsafe.Pointer)(from))
-			p++
-		} else {
-			words[w] = atomic.LoadUintptr((*uintptr)(from))
-			w++
+	t.inline, t.note = true, note
+	for i := range n {
+		from := unsafe.Add(keyAt(h), uintptr(i)*wordSize)
+		if t.words[i] = atomic.LoadUintptr((*uintptr)(from)); mask&1 != 0 {
+			t.pointers[i] = atomic.LoadPointer((*unsafe.Pointer)(from))
 		}
+		mask >>= 1
+	}
+	if s.textKey {
+		t.words[1] = uintptr(len(s.textIn(h)))
+	}
+}
+
+func (t *Stash) spill(s *Slabs, h *slot.Header, note uint8) {
+	n, mask := s.shape.words, s.shape.mask
+	if t.rest == nil {
+		t.rest = spills.Get().(*spill)
+	}
+	r := t.rest
+	r.notes = append(r.notes, note)
+	for i := range n {
+		from := unsafe.Add(keyAt(h), uintptr(i)*wordSize)
+		if r.words = append(r.words, atomic.LoadUintptr((*uintptr)(from))); mask>>i&1 != 0 {
+			r.pointers = append(r.pointers, atomic.LoadPointer((*unsafe.Pointer)(from)))
+		}
+	}
+	if s.textKey {
+		r.words[len(r.words)-n+1] = uintptr(len(s.textIn(h)))
 	}
 }
 
 // Stashed is an entry of a Stash. It must not be kept beyond a change to that.
-type Stashed struct {
-	shape           *shape
-	words, pointers unsafe.Pointer
+type Stashed struct{ words unsafe.Pointer }
+
+// Single reports whether there is just the one entry that takes no memory, or none.
+func (t *Stash) Single() bool { return t.rest == nil }
+
+// TakeSingle empties such a stash, and returns what At would have, if anything.
+func (t *Stash) TakeSingle() (e Stashed, note uint8, ok bool) {
+	ok, t.inline = t.inline, false
+	return Stashed{lend(unsafe.Pointer(&t.words))}, t.note, ok
 }
 
-// At returns an entry that was added from a list like s, and its note.
-func (t *Stash) At(s *Slabs, i int) (Stashed, uint8) {
+// At returns an entry and its note.
+func (t *Stash) At(i int) (Stashed, uint8) {
 	if t.inline {
 		if i == 0 {
-			return Stashed{s.shape, lend(unsafe.Pointer(&t.words)), lend(unsafe.Pointer(&t.pointers))}, t.note
+			return Stashed{lend(unsafe.Pointer(&t.words))}, t.note
 		}
 		i--
 	}
-	words, pointers := t.rest.words[i*s.shape.words:], t.rest.pointers[i*s.shape.pointers:]
-	return Stashed{s.shape, unsafe.Pointer(unsafe.SliceData(words)), unsafe.Pointer(unsafe.SliceData(pointers))}, t.rest.notes[i]
+	r := t.rest
+	return Stashed{unsafe.Pointer(unsafe.SliceData(r.words[i*(len(r.words)/len(r.notes)):]))}, r.notes[i]
 }
 
-// Copy copies the key and the value.
-func (e Stashed) Copy(key, value Ref) {
-	var w, p uintptr
-	for i, to := range [...]unsafe.Pointer{key.p, value.p} {
-		part, boxer := e.shape.key, e.shape.keyBox
-		if i == 1 {
-			part, boxer = e.shape.value, e.shape.valueBox
-		}
-		if part.boxed {
-			boxer.unbox(lend(to), *(*unsafe.Pointer)(unsafe.Add(e.pointers, p)))
-			p += wordSize
-			continue
-		}
-		for at, mask := uintptr(0), part.mask; at < uintptr(part.width); at, mask = at+wordSize, mask>>1 {
-			if mask&1 != 0 {
-				*(*unsafe.Pointer)(unsafe.Add(to, at)) = *(*unsafe.Pointer)(unsafe.Add(e.pointers, p))
-				p += wordSize
-			} else {
-				*(*uintptr)(unsafe.Add(to, at)) = *(*uintptr)(unsafe.Add(e.words, w))
-				w += wordSize
-			}
-		}
+// Unstash returns the key and the value of an entry.
+func Unstash[K comparable, V any](e Stashed) (K, V) {
+	return unstash[K](e.words, 0), unstash[V](e.words, width(unsafe.Sizeof(Cell[K]{})))
+}
+
+func unstash[T any](words unsafe.Pointer, at uintptr) (v T) {
+	if unsafe.Sizeof(Cell[T]{}) > maxInline {
+		return **(**T)(unsafe.Add(words, at))
 	}
+	if unsafe.Sizeof(v) != 0 {
+		v = *(*T)(unsafe.Add(words, at))
+	}
+	return v
 }
 
 // Clear forgets the entries, and keeps their memory for the next ones.

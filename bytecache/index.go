@@ -34,7 +34,7 @@ func (x *index) find(hash uint64) (core.Place, blocks.Ref, uint64) {
 // read returns the Ref of a live entry. With use, it counts as a request.
 func (x *index) read(hash uint64, use bool) blocks.Ref {
 	p, ref, spread := x.find(hash)
-	if x.Quiet(p.State, spread) || use && x.Use(p, spread) || !use && x.Alive(p) {
+	if use && x.Use(p, spread) || !use && x.Alive(p) {
 		return ref
 	}
 	key, value := word{V: hash}, word{}

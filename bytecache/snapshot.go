@@ -48,7 +48,7 @@ func (c *Cache) copyOut(dst []byte, it *cursor) (_ []byte, keyLen int, ok bool) 
 
 // Restore adds the entries of a snapshot that have not expired, hottest first, as
 // far as there is free room. A key that has a value keeps it. An entry with no
-// deadline gets the one that Set would give it. Pins and costs are left out.
+// deadline gets the one that Set would give it. Pins, costs and tags are left out.
 //
 // Entries are read straight into the cache's memory, and appear only once the
 // whole snapshot is checked, so a damaged one changes nothing. Its error is
@@ -59,8 +59,8 @@ func (c *Cache) Restore(ctx context.Context, in io.Reader) error {
 	// The limit will fall a little, as size classes come into use and shards grow.
 	r := restoration{cache: c, room: m.limit - m.weight - c.heap.Slack()}
 	defer r.abandon()
-	if err := c.index.Scan(ctx, in, codecName, func(record *snapshot.Record, times core.Times) error {
-		r.stage(record.Key, record.Value, times)
+	if err := c.index.Scan(ctx, in, codecName, func(key, value []byte, saved core.Saved) error {
+		r.stage(key, value, saved.Times)
 		return nil
 	}); err != nil {
 		return err
@@ -146,7 +146,8 @@ func (r *restoration) unstage(s *stripe) *core.Op {
 	s.hash, s.ref = e.hash, e.ref
 	op := s.begin(e.hash)
 	op.Weight = weight + b.perEntry
-	op.Restoring(&e.times)
+	s.saved.Times = e.times
+	op.Restoring(&s.saved)
 	return op
 }
 

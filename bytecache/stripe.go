@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/core"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
@@ -22,7 +23,8 @@ type stripe struct {
 	churn, growth int   // writes, and net new entries, since the last audit
 	freed         int64 // weight deleted or expired since the heap was last found dense
 	cache         *Cache
-	op            core.Op // keeps the memory of its removals
+	op            core.Op    // keeps the memory of its removals
+	saved         core.Saved // what op restores
 	blocks        blocks.Local
 
 	_ [64]byte // keeps the next stripe off the last cache line
@@ -141,12 +143,11 @@ func (s *stripe) evictOne(spare uint64) int64 {
 
 // removed takes over an entry that has left the engine.
 func (s *stripe) removed(r core.Removal) {
-	var hash, value word
-	r.Copy(hash.Ref(), value.Ref())
+	_, value := arena.Unstash[uint64, uint64](r.Stashed)
 	s.growth--
 	s.replaced = s.replaced || r.Cause == core.Replaced
 	s.releaseHazard()
-	if ref := blocks.Ref(value.V) &^ blocks.Busy; ref != 0 {
+	if ref := blocks.Ref(value) &^ blocks.Busy; ref != 0 {
 		s.retire(ref, winnow.Cause(r.Cause))
 	}
 }

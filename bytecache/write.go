@@ -70,7 +70,7 @@ func (c *Cache) set(key, value []byte, ttl time.Duration) error {
 	}
 	s.hash, s.ref = hash, ref
 	op := s.begin(hash)
-	op.Weight, op.TTL, op.Refusal = weight, ttl, refusal
+	op.Usual, op.Weight, op.TTL, op.Refusal = true, weight, ttl, refusal
 	return s.put(op)
 }
 

@@ -1,8 +1,11 @@
 package loadtest
 
 import (
+	"cmp"
+	"context"
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"runtime"
 	"testing"
 	"time"
@@ -56,16 +59,12 @@ func draw(b *testing.B, w Workload, goroutines int) *Traffic[uint64] {
 }
 
 // play makes b.N requests on GOMAXPROCS goroutines, each with its own stream.
-func play(b *testing.B, traffic *Traffic[uint64], config winnow.Config[uint64, uint64]) {
-	config.Capacity = benchCapacity()
-	c, err := winnow.New(config)
-	require.NoError(b, err)
-	target := targetOf(c)
+func play[K comparable, V any](b *testing.B, traffic *Traffic[K], target Target[K, V], value func(uint64) V) {
 	defer target.close()
-	workers := newCrew(traffic, target, Uint64Value)
-	share := func(requests int) func(*worker[uint64, uint64]) {
+	workers := newCrew(traffic, target, value)
+	share := func(requests int) func(*worker[K, V]) {
 		each := (requests + len(workers) - 1) / len(workers)
-		return func(w *worker[uint64, uint64]) {
+		return func(w *worker[K, V]) {
 			for left := each; left > 0; left = each - int(w.requests) {
 				w.play(w.take(min(batch, left)))
 			}
@@ -81,6 +80,13 @@ func play(b *testing.B, traffic *Traffic[uint64], config winnow.Config[uint64, u
 	if sum.gets > 0 {
 		b.ReportMetric(100*sum.hitRatio(), "hit%")
 	}
+}
+
+func open[K comparable, V any](b *testing.B, config winnow.Config[K, V]) *winnow.Cache[K, V] {
+	config.Capacity = cmp.Or(config.Capacity, benchCapacity())
+	c, err := winnow.New(config)
+	require.NoError(b, err)
+	return c
 }
 
 func configOf(b *testing.B, name string) winnow.Config[uint64, uint64] {
@@ -99,7 +105,7 @@ func benchWorkload(b *testing.B, name string) {
 			b.Run(fmt.Sprintf("policy=%s/shards=%d", policy, shards), func(b *testing.B) {
 				config := configOf(b, policy)
 				config.Shards = shards
-				play(b, draw(b, w, runtime.GOMAXPROCS(0)), config)
+				play(b, draw(b, w, runtime.GOMAXPROCS(0)), targetOf(open(b, config)), Uint64Value)
 			})
 		}
 	}
@@ -109,6 +115,64 @@ func BenchmarkRead(b *testing.B)  { benchWorkload(b, "read") }
 func BenchmarkMixed(b *testing.B) { benchWorkload(b, "mixed") }
 func BenchmarkAside(b *testing.B) { benchWorkload(b, "aside") }
 func BenchmarkWrite(b *testing.B) { benchWorkload(b, "write") }
+
+// BenchmarkService runs the service profile on both clocks.
+func BenchmarkService(b *testing.B) {
+	loader := func(context.Context, string) (*uint64, error) { return nil, nil }
+	for _, w := range Workloads() {
+		traffic := MapKeys(draw(b, w, runtime.GOMAXPROCS(0)), StringKey)
+		for _, resolution := range []time.Duration{0, 100 * time.Millisecond} {
+			config := winnow.Config[string, *uint64]{TTL: ServiceTTL, Stats: true, ClockResolution: resolution}
+			b.Run(fmt.Sprintf("workload=%s/resolution=%v", w.Name, resolution), func(b *testing.B) {
+				play(b, traffic, targetOf(open(b, config)), PointerValue)
+			})
+			if w.SetEvery != 0 {
+				continue
+			}
+			b.Run(fmt.Sprintf("workload=loader-%s/resolution=%v", w.Name, resolution), func(b *testing.B) {
+				c, ctx := open(b, config), b.Context()
+				target := targetOf(c)
+				target.Get = func(key string) (*uint64, bool) {
+					value, err := c.GetOrLoad(ctx, key, loader)
+					return value, err == nil
+				}
+				play(b, traffic, target, PointerValue)
+			})
+		}
+	}
+}
+
+// BenchmarkGetMany reports the speed of batches of 32 as a multiple of a loop of Get, on
+// random keys of a cache that is far larger than the processor's. An iteration is a round.
+func BenchmarkGetMany(b *testing.B) {
+	const size = 32
+	entries := 64 * benchCapacity()
+	c, rng := open(b, winnow.Config[uint64, uint64]{Capacity: entries}), rand.New(rand.NewPCG(1, 2))
+	for key := range uint64(entries) {
+		c.Set(key, key)
+	}
+	keys, values, found := make([]uint64, entries/8), make([]uint64, size), make([]bool, size)
+	timed := func(get func(keys []uint64)) float64 {
+		for i := range keys {
+			keys[i] = rng.Uint64N(uint64(entries))
+		}
+		start := time.Now()
+		for i := 0; i < len(keys); i += size {
+			get(keys[i : i+size])
+		}
+		return float64(time.Since(start))
+	}
+	var ratios []float64
+	for b.Loop() {
+		ratios = append(ratios, timed(func(keys []uint64) {
+			for i, key := range keys {
+				values[i], found[i] = c.Get(key)
+			}
+		})/timed(func(keys []uint64) { c.GetMany(keys, values, found) }))
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(median(ratios), "speed-up")
+}
 
 // inTurns returns each configuration's median throughput, over as many rounds as
 // -benchtime allows. A ratio needs both of its sides from the same seconds.

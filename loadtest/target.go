@@ -1,6 +1,10 @@
 package loadtest
 
-import "github.com/winnowcache/winnow"
+import (
+	"time"
+
+	"github.com/winnowcache/winnow"
+)
 
 // Target is a cache under test. Every cache is called through the same
 // indirection, so none gains from being inlined into the loop.
@@ -63,3 +67,10 @@ func (t Target[K, V]) close() {
 
 // Uint64Value is the value function of [Run] for uint64 values.
 func Uint64Value(n uint64) uint64 { return n }
+
+// PointerValue is the value function of the service profile, which is a cache as
+// services run it: keys from [StringKey], these values, [ServiceTTL] and statistics.
+func PointerValue(n uint64) *uint64 { return &n }
+
+// ServiceTTL is the TTL of the service profile. No run lasts until it has passed.
+const ServiceTTL = time.Hour

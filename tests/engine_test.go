@@ -222,7 +222,7 @@ func TestCostReachesThePolicyAndSurvivesCompute(t *testing.T) {
 	requireValue(t, c, 0, 1)
 }
 
-func keysOf(entries iter.Seq2[int, int]) (keys []int) {
+func keysOf[K any](entries iter.Seq2[K, int]) (keys []K) {
 	for key := range entries {
 		keys = append(keys, key)
 	}

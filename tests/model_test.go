@@ -2,6 +2,7 @@ package tests
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"flag"
 	"iter"
@@ -31,6 +32,7 @@ type model struct {
 	limit    int64
 	serial   int
 	entries  map[int]modelEntry
+	stale    map[int]modelEntry    // expired, and perhaps still kept
 	notFound map[int]time.Duration // until when
 	expired  []intRemoval          // not yet reported
 	unswept  int64                 // the most that expired entries can still weigh
@@ -42,6 +44,7 @@ type modelEntry struct {
 	value             int
 	deadline, lastUse time.Duration
 	pinned, modified  bool
+	tags              winnow.Tags
 }
 
 const modelWeights = 6 // a value's weight is its remainder by this
@@ -49,7 +52,7 @@ const modelWeights = 6 // a value's weight is its remainder by this
 func newModel(t *rapid.T, l layout) *model {
 	m := &model{
 		scope: scopeOf(t, l.policy), limit: rapid.Int64Range(1, 8).Draw(t, "limit"),
-		entries: map[int]modelEntry{}, notFound: map[int]time.Duration{},
+		entries: map[int]modelEntry{}, stale: map[int]modelEntry{}, notFound: map[int]time.Duration{},
 	}
 	option := func(name string) bool { return rapid.IntRange(0, 2).Draw(t, name) == 2 }
 	m.config = intConfig{
@@ -73,6 +76,12 @@ func newModel(t *rapid.T, l layout) *model {
 	}
 	if option("NotFoundTTL") {
 		m.config.NotFoundTTL = 9
+	}
+	if option("StaleIfError") {
+		m.config.StaleIfError = 6
+	}
+	if option("ClockResolution") {
+		m.config.ClockResolution = time.Hour // Every deadline but Forever is near.
 	}
 	var err error
 	m.cache, err = winnow.New(m.config)
@@ -120,6 +129,7 @@ func (m *model) remove(key int, cause winnow.Cause) {
 	*[]*uint64{&m.stats.Evicted, &m.stats.Expired, &m.stats.Deleted, &m.stats.Replaced, &m.stats.Cleared}[cause]++
 	r := intRemoval{Key: key, Value: e.value, Cause: cause, Modified: e.modified}
 	if cause == winnow.Expired {
+		m.stale[key] = e
 		m.expired, m.unswept = append(m.expired, r), m.unswept+m.weigh(e.value)
 	} else {
 		m.due = append(m.due, r)
@@ -129,6 +139,7 @@ func (m *model) remove(key int, cause winnow.Cause) {
 func (m *model) delete(key int) {
 	m.remove(key, winnow.Deleted)
 	delete(m.notFound, key)
+	delete(m.stale, key)
 }
 
 func (m *model) deadlineIn(ttl time.Duration) time.Duration {
@@ -141,6 +152,7 @@ func (m *model) deadlineIn(ttl time.Duration) time.Duration {
 func (m *model) put(key, value int, o winnow.EntryOptions) (err error) {
 	old, had := m.entries[key]
 	delete(m.notFound, key)
+	delete(m.stale, key)
 	switch _, held := m.weights(key); {
 	case o.TTL < 0:
 		err = winnow.ErrBadTTL
@@ -158,7 +170,7 @@ func (m *model) put(key, value int, o winnow.EntryOptions) (err error) {
 	if o.TTL == 0 {
 		o.TTL = m.config.TTL
 	}
-	e := modelEntry{value: value, deadline: m.deadlineIn(o.TTL), lastUse: m.now(), pinned: o.Pin, modified: had}
+	e := modelEntry{value: value, deadline: m.deadlineIn(o.TTL), lastUse: m.now(), pinned: o.Pin, modified: had || o.Modified, tags: o.Tags}
 	if had && o.KeepTTL {
 		e.deadline = old.deadline
 	}
@@ -243,13 +255,27 @@ func (m *model) audit(t *rapid.T) {
 	require.Equal(t, want, got)
 	require.Equal(t, []int64{int64(len(m.entries)), weight, m.limit},
 		[]int64{int64(m.cache.Len()), m.cache.Weight(), m.cache.Limit()})
-	if m.settle(t); m.config.OnRemove != nil {
-		require.Empty(t, m.expired, "expired and not reported")
+	m.settle(t)
+	var kept []intRemoval
+	m.unswept = 0
+	for _, r := range m.expired {
+		if e, ok := m.mayBeStale(r.Key); ok && e.value == r.Value {
+			kept, m.unswept = append(kept, r), m.unswept+m.weigh(r.Value)
+		} else if m.config.OnRemove != nil {
+			t.Fatalf("%+v expired and was not reported", r)
+		}
 	}
-	m.expired, m.unswept = nil, 0
+	m.expired = kept
+}
+
+// mayBeStale returns the entry that a failed load of the key may get.
+func (m *model) mayBeStale(key int) (modelEntry, bool) {
+	e, ok := m.stale[key]
+	return e, ok && m.now() < m.end(e)+m.config.StaleIfError
 }
 
 func (m *model) clear() {
+	clear(m.stale)
 	for key := range m.entries {
 		m.remove(key, winnow.Cleared)
 	}
@@ -259,10 +285,12 @@ func (m *model) clear() {
 var (
 	modelKeys    = rapid.IntRange(0, 9)
 	modelTTLs    = rapid.SampledFrom([]time.Duration{0, 0, 1, 3, 8, 70, winnow.Forever})
+	modelTags    = rapid.SampledFrom([]winnow.Tags{{}, {}, winnow.Tag("a"), winnow.Tag("b"), winnow.Tag("a", "b")})
 	modelOptions = rapid.Custom(func(t *rapid.T) winnow.EntryOptions {
 		o := winnow.EntryOptions{
 			TTL: modelTTLs.Draw(t, "TTL"), KeepTTL: rapid.Bool().Draw(t, "KeepTTL"),
 			Pin: rapid.IntRange(0, 3).Draw(t, "Pin") == 3, Cost: float64(rapid.IntRange(0, 2).Draw(t, "Cost")),
+			Tags: modelTags.Draw(t, "Tags"), Modified: rapid.IntRange(0, 3).Draw(t, "Modified") == 3,
 		}
 		if rapid.IntRange(0, 19).Draw(t, "bad") == 13 {
 			o.TTL = -1
@@ -316,34 +344,70 @@ func (m *model) writes() map[string]func(t *rapid.T, key, value int) {
 			if action == winnow.Remove {
 				m.delete(key)
 			} else if action != winnow.Keep {
-				want = m.put(key, value, winnow.EntryOptions{KeepTTL: action == winnow.StoreKeepTTL, Pin: m.entries[key].pinned})
+				want = m.put(key, value, winnow.EntryOptions{
+					KeepTTL: action == winnow.StoreKeepTTL, Pin: m.entries[key].pinned, Tags: m.entries[key].tags,
+				})
 			}
 			require.ErrorIs(t, err, want)
 			m.expect(t, key, result, present)
 		},
-		"GetOrLoad": func(t *rapid.T, key, value int) {
-			load := rapid.SampledFrom([]outcome{{value, nil}, {0, winnow.ErrNotFound}, {0, errBackend}}).Draw(t, "load")
-			want := load
-			switch {
-			case m.request(key):
-				want = outcome{m.entries[key].value, nil}
-			case m.now() < m.notFound[key]:
-				want = outcome{0, winnow.ErrNotFound}
-			default:
-				m.load(key, load)
-			}
-			require.Equal(t, want, now(c, key, gives(load.value, load.err)))
-		},
+		"Fetch": m.fetch,
 		"Reload": func(t *rapid.T, key, value int) {
 			load := rapid.SampledFrom([]outcome{{value, nil}, {0, winnow.ErrNotFound}, {0, errBackend}}).Draw(t, "load")
-			m.load(key, load)
+			m.load(key, load, noOptions)
 			value, err := c.Reload(context.Background(), key, gives(load.value, load.err))
 			require.Equal(t, load, outcome{value, err})
 		},
 	}
 }
 
-func (m *model) load(key int, result outcome) {
+func (m *model) fetch(t *rapid.T, key, value int) {
+	load := rapid.SampledFrom([]outcome{{value, nil}, {0, winnow.ErrNotFound}, {0, errBackend}}).Draw(t, "load")
+	loaded := winnow.Loaded[int]{Value: load.value, NoStore: rapid.IntRange(0, 7).Draw(t, "NoStore") == 7}
+	if rapid.Bool().Draw(t, "chooses") {
+		loaded.EntryOptions = modelOptions.Draw(t, "options")
+	}
+	called := false
+	got, source, err := m.cache.Fetch(context.Background(), key, func(context.Context, int) (winnow.Loaded[int], error) {
+		called = true
+		return loaded, load.err
+	})
+	want, wantSource := load, winnow.FromLoader
+	stale, mayBeStale := m.mayBeStale(key)
+	switch {
+	case m.request(key):
+		want, wantSource = outcome{m.entries[key].value, nil}, winnow.FromCache
+	case m.now() < m.notFound[key]:
+		want, wantSource = outcome{0, winnow.ErrNotFound}, winnow.FromCache
+	case source == winnow.FromStale: // It may have had to make room, so the model cannot insist.
+		require.True(t, mayBeStale && (!called || load.err == errBackend), "a stale value was served") //nolint:errorlint // It is the test's own.
+		want, wantSource = outcome{stale.value, nil}, source
+		if m.stats.StaleHits++; called {
+			m.load(key, load, noOptions)
+		}
+	case loaded.NoStore && load.err == nil:
+		m.stats.Loads++
+		m.stats.UnstoredLoads++
+		m.delete(key)
+	default:
+		if loaded.Tags == (winnow.Tags{}) && mayBeStale && load.err == nil {
+			// It has the stale entry's tags if that was still there. Take them away.
+			m.load(key, load, loaded.EntryOptions)
+			defer m.untag(t, key)
+			break
+		}
+		m.load(key, load, loaded.EntryOptions)
+	}
+	require.Equal(t, []any{want, wantSource}, []any{outcome{got, err}, source})
+}
+
+func (m *model) untag(t *rapid.T, key int) {
+	m.settle(t)
+	m.delete(key)
+	m.cache.Delete(key)
+}
+
+func (m *model) load(key int, result outcome, o winnow.EntryOptions) {
 	switch m.stats.Loads++; result {
 	case outcome{0, errBackend}:
 		m.stats.LoadErrors++
@@ -351,7 +415,8 @@ func (m *model) load(key int, result outcome) {
 		m.delete(key)
 		m.notFound[key] = m.now() + m.config.NotFoundTTL
 	default:
-		_ = m.put(key, result.value, winnow.EntryOptions{Pin: m.entries[key].pinned})
+		o.Pin, o.Tags = o.Pin || m.entries[key].pinned, cmp.Or(o.Tags, m.entries[key].tags)
+		_ = m.put(key, result.value, o)
 	}
 }
 
@@ -425,7 +490,32 @@ func (m *model) wholeCalls() []func(*rapid.T) {
 					m.delete(key)
 				}
 			}
+			clear(m.notFound)
+			clear(m.stale)
 			require.Equal(t, before-len(m.entries), c.DeleteFunc(func(key, _ int) bool { return key%3 == 0 }))
+		},
+		func(t *rapid.T) {
+			tag, before := rapid.SampledFrom([]string{"a", "b"}).Draw(t, "tag"), len(m.entries)
+			tagged := func(_ int, e modelEntry) bool { return slices.Contains(slices.Collect(e.tags.All()), tag) }
+			for key, e := range m.entries {
+				if tagged(key, e) {
+					m.delete(key)
+					m.stats.TagDeletes++
+				}
+			}
+			maps.DeleteFunc(m.stale, tagged)
+			require.Equal(t, before-len(m.entries), c.DeleteTagged(tag))
+		},
+		func(t *rapid.T) {
+			keys := rapid.SliceOfN(modelKeys, 0, 40).Draw(t, "keys")
+			values, found := make([]int, len(keys)), make([]bool, len(keys))
+			n := c.GetMany(keys, values, found)
+			for i, key := range keys {
+				if m.expect(t, key, values[i], found[i]); m.request(key) {
+					n--
+				}
+			}
+			require.Zero(t, n)
 		},
 		func(t *rapid.T) {
 			var saved bytes.Buffer

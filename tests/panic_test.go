@@ -87,7 +87,7 @@ func survive(f func()) {
 // hookedConfig calls hook from every function that a Config can hold.
 func hookedConfig(clock *fakeClock, hook func(name string), removed func(intRemoval)) intConfig {
 	return intConfig{
-		MaxWeight: 16, Stats: true, RefreshAfter: 2, NotFoundTTL: 3, IdleTTL: 30,
+		MaxWeight: 16, Stats: true, RefreshAfter: 2, NotFoundTTL: 3, IdleTTL: 30, StaleIfError: 3,
 		Policy:     hookedPolicy(hook),
 		ValueCodec: decimalCodec{hook},
 		Weigher:    func(key, value int) int64 { hook("Weigher"); return smallWeight(key, value) },
@@ -165,6 +165,7 @@ func abuse(t *testing.T, faulty string, shards int) {
 	armed.Store(false)
 	require.Positive(t, panics.Load())
 
+	c.DeleteFunc(func(int, int) bool { return false }) // reports the stale entries
 	var weight int64
 	for key, value := range c.All() {
 		weight += smallWeight(key, value)

@@ -62,7 +62,7 @@ func churn(c *intCache, clock *fakeClock, rng *rand.Rand, value int) (stored boo
 		_, _, err := c.Compute(key, func(int, bool) (int, winnow.Action) { return value, winnow.StoreKeepTTL })
 		return err == nil
 	case 5, 6:
-		return c.Put(key, value, winnow.EntryOptions{TTL: time.Duration(1 + rng.IntN(8)), Pin: rng.IntN(4) == 0}) == nil
+		return c.Put(key, value, winnow.EntryOptions{TTL: time.Duration(1 + rng.IntN(8)), Pin: rng.IntN(4) == 0, Tags: someTags[rng.IntN(len(someTags))]}) == nil
 	case 7:
 		_, _ = c.SetTTL(key, time.Duration(rng.IntN(8)))
 	case 8:
@@ -71,6 +71,8 @@ func churn(c *intCache, clock *fakeClock, rng *rand.Rand, value int) (stored boo
 			c.Clear()
 		case 1:
 			c.DeleteFunc(func(_, value int) bool { return value%2 == 0 })
+		case 3:
+			c.DeleteTagged("a")
 		case 2:
 			_ = c.Resize(4 + rng.Int64N(20))
 		}
@@ -82,6 +84,8 @@ func churn(c *intCache, clock *fakeClock, rng *rand.Rand, value int) (stored boo
 	return stored
 }
 
+var someTags = []winnow.Tags{{}, winnow.Tag("a"), winnow.Tag("a", "b")}
+
 func smallWeight(_, value int) int64 { return int64(value / 4 % 3) }
 
 // eachPolicyAndSize tests every policy, by count and by weight in turn. It runs in
@@ -91,7 +95,10 @@ func eachPolicyAndSize(t *testing.T, test func(*testing.T, intConfig, *fakeClock
 	each(t, everyPolicy(t, policy.ScopeNone), func(t *testing.T, l layout) {
 		var clock fakeClock
 		config := on(l, intConfig{Capacity: 16, Stats: true, Now: clock.Now})
-		if turn++; turn%2 == 0 {
+		if turn++; turn%3 == 0 {
+			config.StaleIfError = 2
+		}
+		if turn%2 == 0 {
 			config.Capacity, config.MaxWeight, config.Weigher = 0, 16, smallWeight
 		}
 		synctest.Test(t, func(t *testing.T) { test(t, config, &clock) })

@@ -21,6 +21,8 @@ type bench struct {
 	capacity, rounds    int
 	budget              time.Duration
 	latency             bool
+	profile             string
+	resolution          time.Duration
 
 	byWorkload [][]benchRow
 }
@@ -31,6 +33,8 @@ func (b *bench) rows() []benchRow { return slices.Concat(b.byWorkload...) }
 type benchRow struct {
 	Workload       string  `json:"workload"`
 	Policy         string  `json:"policy"`
+	Profile        string  `json:"profile"`
+	Resolution     int64   `json:"clock_resolution_ns,omitempty"`
 	Capacity       int     `json:"capacity"`
 	Shards         int     `json:"shards"`
 	Goroutines     int     `json:"goroutines"`
@@ -52,8 +56,12 @@ func newBenchCommand() *cobra.Command {
 
 Keys follow Zipf's law. In read (all Get) and mixed (a quarter Set) they fit the
 cache. In aside (Get, and Set on a miss) and write (all Set) there are 16 times
-too many.`,
+too many.
+
+The plain profile has uint64 keys and values and no features. The service profile
+has string keys, pointer values, a TTL of an hour and statistics.`,
 		Example: `  winnow bench
+  winnow bench --profile service --clock-resolution 100ms
   winnow bench --policy all --workload aside --report bench.html
   winnow bench --policy sieve --shards 1,8,64 --goroutines 1,4,32 --latency`,
 		Args: cobra.NoArgs,
@@ -68,6 +76,8 @@ too many.`,
 	f.IntVar(&b.rounds, "rounds", 5, "turns that each policy gets")
 	f.DurationVar(&b.budget, "budget", 20*time.Second, "about how long to run")
 	f.BoolVar(&b.latency, "latency", false, "also time single calls")
+	f.StringVar(&b.profile, "profile", "plain", "the cache's `PROFILE`: plain or service")
+	f.DurationVar(&b.resolution, "clock-resolution", 0, "Config.ClockResolution, for the service profile")
 	output, reportFile := addOutputFlag(cmd), addReportFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -135,7 +145,7 @@ func checkBudget(budget time.Duration) error {
 func sortedSet(counts []int) []int { return slices.Compact(slices.Sorted(slices.Values(counts))) }
 
 // contenders returns each policy at each shard count, with the start of its row.
-func (b *bench) contenders() (contenders []loadtest.Contender[uint64, uint64], rows []benchRow, err error) {
+func contenders[K comparable, V any](b *bench, config winnow.Config[K, V]) (all []loadtest.Contender[K, V], rows []benchRow, err error) {
 	factories, err := lookupPolicies(b.policies)
 	if err != nil {
 		return nil, nil, err
@@ -145,16 +155,18 @@ func (b *bench) contenders() (contenders []loadtest.Contender[uint64, uint64], r
 	}
 	for _, factory := range factories {
 		for _, shards := range sortedSet(b.shards) {
-			config := winnow.Config[uint64, uint64]{Capacity: b.capacity, Policy: factory, Shards: shards}
+			config.Capacity, config.Policy, config.Shards = b.capacity, factory, shards
 			c, err := winnow.New(config)
 			if err != nil {
 				return nil, nil, err
 			}
-			rows = append(rows, benchRow{Policy: c.Policy(), Capacity: b.capacity, Shards: c.Shards()})
-			contenders = append(contenders, loadtest.Winnow(c.Policy(), config))
+			rows = append(rows, benchRow{
+				Policy: c.Policy(), Profile: b.profile, Resolution: int64(b.resolution), Capacity: b.capacity, Shards: c.Shards(),
+			})
+			all = append(all, loadtest.Winnow(c.Policy(), config))
 		}
 	}
-	return contenders, rows, nil
+	return all, rows, nil
 }
 
 func (b *bench) check() (workloads []loadtest.Workload, err error) {
@@ -180,11 +192,28 @@ func (b *bench) check() (workloads []loadtest.Workload, err error) {
 }
 
 func (b *bench) run(cmd *cobra.Command, status *progress) error {
+	switch {
+	case b.resolution < 0:
+		return usagef("--clock-resolution is %v; it must not be negative", b.resolution)
+	case b.profile == "service":
+		config := winnow.Config[string, *uint64]{TTL: loadtest.ServiceTTL, Stats: true, ClockResolution: b.resolution}
+		return runProfile(b, cmd, status, config, loadtest.StringKey, loadtest.PointerValue)
+	case b.profile != "plain":
+		return usagef("--profile is %q; it must be plain or service", b.profile)
+	case b.resolution != 0:
+		return usagef("--clock-resolution needs --profile service, since the plain one has no TTL")
+	}
+	return runProfile(b, cmd, status, winnow.Config[uint64, uint64]{}, loadtest.Uint64Value, loadtest.Uint64Value)
+}
+
+func runProfile[K comparable, V any](
+	b *bench, cmd *cobra.Command, status *progress, config winnow.Config[K, V], key func(uint64) K, value func(uint64) V,
+) error {
 	workloads, err := b.check()
 	if err != nil {
 		return err
 	}
-	contenders, blank, err := b.contenders()
+	contenders, blank, err := contenders(b, config)
 	if err != nil {
 		return err
 	}
@@ -196,7 +225,7 @@ func (b *bench) run(cmd *cobra.Command, status *progress) error {
 			if err != nil {
 				return err
 			}
-			results, err := loadtest.Run(cmd.Context(), traffic, loadtest.Uint64Value, loadtest.Options{
+			results, err := loadtest.Run(cmd.Context(), loadtest.MapKeys(traffic, key), value, loadtest.Options{
 				Rounds: b.rounds, Budget: max(1, time.Until(end)/time.Duration(left)), Latency: b.latency,
 				Progress: func(done, total int) {
 					status.show("%s on %d goroutines: turn %d of %d", w.Name, goroutines, done, total)

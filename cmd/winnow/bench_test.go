@@ -38,6 +38,16 @@ func TestBenchMarksRowsBeyondTheCores(t *testing.T) {
 	require.Contains(t, string(html), "Shard sweep")
 }
 
+func TestBenchRunsTheServiceProfile(t *testing.T) {
+	out, _ := measuring(t, 0, "", briefBench+"-p adaptive -w read -g 1 --profile service --clock-resolution 100ms")
+	require.Contains(t, out, "string keys, a TTL, statistics and a clock resolution of 100ms")
+	require.Contains(t, out, "100.0")
+	for flags, want := range map[string]string{"--profile web": "plain or service", "--clock-resolution 1s": "--profile service"} {
+		_, complaint := measuring(t, 2, "", briefBench+flags)
+		require.Contains(t, complaint, want)
+	}
+}
+
 func TestBenchWritesJSONAndCSV(t *testing.T) {
 	line := briefBench + fmt.Sprintf("-p fifo -w read --latency -g %d,1 -o ", loadtest.Cores()+1)
 	out, _ := measuring(t, 0, "", line+"json")

@@ -28,8 +28,12 @@ func machine() string {
 }
 
 func (b *bench) summary() string {
-	return fmt.Sprintf("Capacity %s, uint64 keys, %s. Medians of %d rounds, ± half their range.",
-		grouped(int64(b.capacity)), machine(), b.rounds)
+	profile := "uint64 keys"
+	if b.profile == "service" {
+		profile = fmt.Sprintf("string keys, a TTL, statistics and a clock resolution of %v", b.resolution)
+	}
+	return fmt.Sprintf("Capacity %s, %s, %s. Medians of %d rounds, ± half their range.",
+		grouped(int64(b.capacity)), profile, machine(), b.rounds)
 }
 
 func millions(perSecond float64) string { return fmt.Sprintf("%.1f", perSecond/1e6) }

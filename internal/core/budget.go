@@ -68,6 +68,8 @@ func (b *budget) fund(op *Op) bool {
 	return op.credit >= op.need || b.take(op)
 }
 
+func (b *budget) hasRoom(op *Op) bool { return op.need-op.credit <= b.limit.Load()-b.used.Load() }
+
 func (b *budget) take(op *Op) bool {
 	ok := b.add(&b.used, op.need-op.credit)
 	if ok {
@@ -125,13 +127,19 @@ func (b *budget) starved(e *evictor) bool {
 	return (int64(e.members)+1)*b.shards <= total-total/8 && b.shards > 1
 }
 
-// makeRoom gathers the credit that op needs from free room, this shard's expired
-// entries and its victims, in that order. It spares the entry in slot keep. If it
+// makeRoom gathers the credit that op needs from free room, this shard's stale and
+// expired entries and its victims, in that order. It spares the entry in slot keep. If it
 // returns false, the rest must be borrowed.
 func (s *shard) makeRoom(op *Op, keep uint32) (funded bool) {
 	b, e, spared := &s.cache.budget, &s.evictor, false
-	for funded = b.fund(op); !funded; funded = b.fund(op) {
-		if s.deadlines.Earliest() != clock.Never && s.expireSome(op) {
+	for {
+		if funded = op.credit >= op.need; funded {
+			break
+		}
+		if funded = b.hasRoom(op) && b.take(op); funded {
+			break
+		}
+		if s.mayReclaim(op) && (s.dropFirstStale(op) || s.expireSome(op)) {
 			continue
 		}
 		if e.members == 0 || b.starved(e) {
@@ -147,6 +155,12 @@ func (s *shard) makeRoom(op *Op, keep uint32) (funded bool) {
 		e.reenter(keep)
 	}
 	return funded
+}
+
+// mayReclaim is false if the shard is sure to have no stale or expired entry.
+func (s *shard) mayReclaim(op *Op) bool {
+	next := s.deadlines.Earliest()
+	return len(s.stale.heap) != 0 || next != clock.Never && (!op.hasNow || op.now >= next)
 }
 
 // borrow gathers credit from every shard. The caller holds no shard's lock. It
@@ -196,7 +210,7 @@ func (s *shard) donate(op *Op, above int64, spare arena.Ref) bool {
 	defer s.unlock(op)
 	e := &s.evictor
 	e.catchUp()
-	if s.expireSome(op) {
+	if s.dropFirstStale(op) || s.expireSome(op) {
 		s.tidy()
 		return true
 	}

@@ -8,7 +8,7 @@ import (
 
 // Claim shuts other writers out of a key until Unclaim, which the caller must have
 // deferred. It copies the key's value and sets op.Found if there is one. The caller
-// may then Write or Delete with op. A write keeps the pin and the cost.
+// may then Write or Delete with op. A write keeps the pin, the cost and the tags.
 //
 // Holding the shard's lock instead would be simpler, but a write lets go of that to
 // borrow room, and it would hold up the shard's other keys.
@@ -33,7 +33,7 @@ func (c *Cache) Claim(op *Op, key, value arena.Ref) (deadline int64, err error) 
 	}
 	// The entry may be evicted before the write, so op carries what it is to keep.
 	e := s.copyOut(n, value)
-	op.Found, op.Cost = true, e.Cost
+	op.Found, op.Cost, op.Tags = true, e.Cost, e.Tags
 	return e.Deadline, nil
 }
 

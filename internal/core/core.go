@@ -53,6 +53,7 @@ type Config struct {
 	Policy   policy.Factory
 
 	TTL, Jitter, IdleTTL, RefreshAfter time.Duration
+	StaleIfError                       time.Duration
 	TTLFunc                            bool // writes bring their lifetimes
 	ExpireAt                           Schedule
 	Now                                func() time.Time
@@ -91,7 +92,7 @@ func (c *Config) validate() error {
 	if err := NotNegative(
 		Setting{"Shards", int64(c.Shards)}, Setting{"TTL", int64(c.TTL)}, Setting{"Jitter", int64(c.Jitter)},
 		Setting{"IdleTTL", int64(c.IdleTTL)}, Setting{"RefreshAfter", int64(c.RefreshAfter)},
-		Setting{"ClockResolution", int64(c.ClockResolution)},
+		Setting{"ClockResolution", int64(c.ClockResolution)}, Setting{"StaleIfError", int64(c.StaleIfError)},
 	); err != nil {
 		return err
 	}
@@ -141,18 +142,20 @@ func (c *Config) fields() slot.Fields {
 // Start has returned. It must not be copied.
 type Cache struct {
 	// Loaded by most calls, and stored seldom or never.
-	views    []atomic.Pointer[View] // by shard
-	watched  atomic.Uint64          // requests whose hash has low 32 bits below this are observed
-	counts   *striped.Counters      // nil without Config.Stats
-	samplers samplers
-	eviction eviction
-	timing   timing
-	Clock    clock.Clock
-	shards   []*shard
-	blank    arena.Slabs // what a shard starts from
-	shadow   *Cache
-	onRemove func(Removal)
-	closed   uatomic.Bool
+	views     []atomic.Pointer[View] // by shard
+	sampled   atomic.Uint64          // keys whose hash has low 32 bits below this are sampled
+	counts    *striped.Counters      // nil without Config.Stats
+	samplers  samplers
+	eviction  eviction
+	timing    timing
+	Clock     clock.Clock
+	shards    []*shard
+	blank     arena.Slabs // what a shard starts from
+	shadow    *Cache
+	onRemove  func(Removal)
+	closed    uatomic.Bool
+	refreshes uatomic.Bool
+	extended  uatomic.Bool // some entry has had what only a version 2 snapshot can hold
 
 	_      [cacheLine]byte
 	budget budget
@@ -174,13 +177,16 @@ func (c *Cache) Start(config Config) error {
 	c.blank, c.shadow, c.onRemove = config.Slabs.Remade(config.fields(), 0), config.Shadow, config.OnRemove
 	c.eviction.start(spec)
 	c.timing.start(&config)
+	if config.IdleTTL != 0 {
+		config.ClockResolution = 0 // Each hit has to note the true time.
+	}
 	c.Clock.Start(config.Now, config.ClockResolution)
+	c.refreshes.Store(config.RefreshAfter != 0)
 	c.budget.start(config.Limit, config.Shards, config.Weighted)
 	c.sweeper.start(c, config.OnPanic)
 	if config.Stats {
 		c.counts = striped.New(countsPerShard * config.Shards)
 	}
-	c.publishWatched()
 	for i := range c.shards {
 		c.shards[i] = newShard(c, i)
 	}
@@ -202,6 +208,15 @@ func (c *Cache) Spec() policy.Spec { return c.eviction.spec }
 
 // Closed reports whether Close has taken effect.
 func (c *Cache) Closed() bool { return c.closed.Load() }
+
+// Refreshes reports whether any entry can be due a refresh.
+func (c *Cache) Refreshes() bool { return c.refreshes.Load() }
+
+func (c *Cache) noteExtended() {
+	if !c.extended.Load() {
+		c.extended.Store(true)
+	}
+}
 
 // lockAll stops every write that needs a shard's lock.
 func (c *Cache) lockAll() {

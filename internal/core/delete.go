@@ -41,24 +41,24 @@ func (c *Cache) Clear() {
 	var p panics
 	p.catch(c.Sweep)
 	old := make([]*View, len(c.shards))
+	var op Op
 	for i, s := range c.shards {
-		p.catch(func() { s.clear(&old[i]) })
+		p.catch(func() { s.clear(&op, &old[i]) })
 	}
 	if c.shadow != nil {
 		p.catch(c.shadow.Clear)
 	}
-	c.reportCleared(&p, old)
+	c.reportCleared(&p, &op, old)
 }
 
 // clear leaves the shard's view in old, even if making a new policy panics. It takes
 // the lock.
-func (s *shard) clear(old **View) {
+func (s *shard) clear(op *Op, old **View) {
 	s.claim.Lock()
 	defer s.claim.Unlock()
-	var op Op
 	s.lock()
-	defer s.unlock(&op)
-	*old = s.dropAll(&op)
+	defer s.unlock(op)
+	*old = s.dropAll(op)
 	s.evictor.catchUp()
 }
 
@@ -85,13 +85,15 @@ func (c *Cache) Close(interrupt func([]*Watch)) {
 	if c.shadow != nil {
 		p.catch(func() { c.shadow.Close(nil) })
 	}
-	c.reportCleared(&p, old)
+	c.reportCleared(&p, &op, old)
 }
 
 // dropAll empties the shard, and returns the view that has its entries, if any. It
 // runs none of the user's code.
 func (s *shard) dropAll(op *Op) (old *View) {
 	s.breakWatches()
+	for s.dropFirstStale(op) { //nolint:revive // The condition does the work.
+	}
 	if s.issued == 0 {
 		return nil
 	}
@@ -108,21 +110,22 @@ func (s *shard) dropAll(op *Op) (old *View) {
 	if s.stats != nil {
 		s.stats.removals[Cleared] += uint64(s.count)
 	}
-	op.credit, s.weight, s.count = s.weight, 0, 0
+	op.credit += s.weight
+	s.weight, s.count, s.tags = 0, 0, tagIndex{}
 	s.empty()
 	return old
 }
 
 // reportCleared kills each slot before it reports it, which shuts out an overwrite
 // that found the slot before the shard was emptied.
-func (c *Cache) reportCleared(p *panics, old []*View) {
+func (c *Cache) reportCleared(p *panics, op *Op, old []*View) {
 	c.eviction.thinning.Store(false)
-	var op Op
+	p.catch(func() { c.Finish(op) })
 	for _, v := range old {
 		for i := 0; v != nil && c.onRemove != nil && i < v.Len(); i++ {
 			if h := v.At(slot.Nth(i)); h.Load()&slot.Live != 0 {
 				op.note(v, h, h.Kill(), Cleared)
-				p.catch(func() { c.Finish(&op) })
+				p.catch(func() { c.Finish(op) })
 			}
 		}
 	}

@@ -27,13 +27,13 @@ const RefreshNotes = 15
 
 // timing is a cache's rules for the times of its entries.
 type timing struct {
-	idle, ttl, jitter, refresh time.Duration
-	schedule                   Schedule
-	everyWrite                 bool // needs the clock
+	idle, ttl, jitter, refresh, staleFor time.Duration
+	schedule                             Schedule
+	everyWrite                           bool // needs the clock
 }
 
 func (t *timing) start(c *Config) {
-	*t = timing{idle: c.IdleTTL, ttl: c.TTL, jitter: c.Jitter, refresh: c.RefreshAfter, schedule: c.ExpireAt}
+	*t = timing{idle: c.IdleTTL, ttl: c.TTL, jitter: c.Jitter, refresh: c.RefreshAfter, schedule: c.ExpireAt, staleFor: c.StaleIfError}
 	t.everyWrite = c.TTL|c.IdleTTL|c.RefreshAfter != 0 || c.TTLFunc || c.ExpireAt != nil
 }
 
@@ -49,7 +49,7 @@ func (t *timing) slidingDeadline(v *View, h *slot.Header) int64 {
 	return min(v.Load(h, slot.Deadline), clock.After(v.Load(h, slot.LastUse), t.idle))
 }
 
-// setTimes stores the last use and the refresh time of a new value.
+// setTimes stores the last use of a new value, and what its refresh will need.
 func (t *timing) setTimes(v *View, h *slot.Header, op *Op) {
 	if field := v.Field(h, slot.LastUse); t.idle != 0 {
 		switch {
@@ -61,12 +61,26 @@ func (t *timing) setTimes(v *View, h *slot.Header, op *Op) {
 			atomic.StoreInt64(field, op.now)
 		}
 	}
-	if t.refresh != 0 {
-		at := clock.After(op.now, t.refresh)
-		if op.Saved != nil {
-			at = min(at, op.Saved.Refresh)
-		}
-		release.Int64(v.Field(h, slot.Refresh), at&^RefreshNotes)
+	if !v.Fields().Has(slot.Refresh) {
+		return
+	}
+	// The refresh is put off as far as the deadline was, so it still comes first.
+	at := clock.After(clock.After(op.now, cmp.Or(op.RefreshAfter, t.refresh, clock.Forever)), op.jitter)
+	if op.Saved != nil && op.RefreshAfter|t.refresh != 0 {
+		at = min(at, op.Saved.Refresh)
+	}
+	release.Int64(v.Field(h, slot.Refresh), at&^RefreshNotes^clock.Never)
+	if v.Fields().Has(slot.OwnRefresh) {
+		release.Int64(v.Field(h, slot.OwnRefresh), int64(op.RefreshAfter))
+	}
+	if !op.KeepTTL || !op.Found {
+		op.setOwnTTL(v, h)
+	}
+}
+
+func (op *Op) setOwnTTL(v *View, h *slot.Header) {
+	if v.Fields().Has(slot.OwnTTL) {
+		release.Int64(v.Field(h, slot.OwnTTL), int64(op.TTL))
 	}
 }
 
@@ -75,7 +89,10 @@ func (t *timing) setTimes(v *View, h *slot.Header, op *Op) {
 func (c *Cache) setDeadline(op *Op) {
 	t, ttl := &c.timing, op.TTL
 	if ttl == 0 {
-		ttl = cmp.Or(op.Lifetime, t.ttl, clock.Forever)
+		// A cache has a TTL or a TTLFunc, and not both.
+		if ttl = t.ttl | op.Lifetime; ttl == 0 {
+			ttl = clock.Forever
+		}
 		// The calendar is read before the clock, so that the time between the two
 		// readings makes the deadline late and not early.
 		if t.schedule != nil && op.Mode != Amend {
@@ -85,13 +102,14 @@ func (c *Cache) setDeadline(op *Op) {
 			}
 		}
 	}
-	if op.now, op.hasNow = c.Clock.Now(), true; ttl < 0 {
+	if op.now, op.hasNow = c.Clock.Now(), true; ttl < 0 || op.RefreshAfter < 0 {
 		op.Refusal = cmp.Or(op.Refusal, ErrBadTTL)
 		return
 	}
 	op.deadline = clock.After(op.now, ttl)
 	if t.jitter > 0 && op.Mode != Amend {
-		op.deadline = clock.After(op.deadline, rand.N(t.jitter))
+		op.jitter = rand.N(t.jitter)
+		op.deadline = clock.After(op.deadline, op.jitter)
 	}
 	if op.hasKept && op.kept > op.now {
 		op.deadline = op.kept
@@ -144,6 +162,9 @@ func (s *shard) schedule(op *Op, n uint32, deadline int64) {
 		s.cache.sweepBy(min(deadline, next))
 	}
 }
+
+// earliest returns a time before which the sweeper has nothing to do.
+func (s *shard) earliest() int64 { return min(s.deadlines.Earliest(), s.stale.next()) }
 
 // hasDue reports whether any entry may have expired.
 func (s *shard) hasDue(op *Op) bool {

@@ -144,6 +144,9 @@ const mostAsks = 3
 
 // DeleteFunc removes the entries for which del returns true, and returns how many.
 func (it *Cursor) DeleteFunc(del func() bool) (deleted int) {
+	// Del cannot be asked about what has no live value, so all of that goes.
+	it.cache.breakWatches()
+	defer it.cache.dropStale()
 	for it.Next() {
 		for asks := 1; del(); asks++ {
 			found, changed := it.delete()

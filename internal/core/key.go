@@ -2,6 +2,7 @@ package core
 
 import (
 	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/memory/release"
 	"github.com/winnowcache/winnow/internal/slot"
 )
@@ -67,6 +68,8 @@ func (k Locked) Delete(key, value arena.Ref) {
 			s.view.LoadValue(h, value)
 		}
 		s.removeLocked(op, n, state, Deleted)
+	} else if len(s.stale.heap) != 0 {
+		s.forgetStale(op, key)
 	}
 	s.tidy()
 }
@@ -76,7 +79,7 @@ func (k Locked) Delete(key, value arena.Ref) {
 func (k Locked) SetRefresh(e *Entry, at int64) bool {
 	same := e.Header.Lock().SameValue(e.State)
 	if same {
-		release.Int64(e.View.Field(e.Header, slot.Refresh), at)
+		release.Int64(e.View.Field(e.Header, slot.Refresh), at^clock.Never)
 	}
 	e.Header.Release()
 	return same

@@ -19,23 +19,31 @@ const (
 	Restore             // evicts nothing
 )
 
+// Options are those settings of an entry that a refresh keeps. Zero is none.
+type Options struct {
+	TTL          time.Duration // in place of the cache's rules
+	RefreshAfter time.Duration
+	Cost         float64
+	Tags         Tags
+}
+
 // Op is one call: what it asks, what it gathers while it holds locks, and its
 // outcome. A caller that has set Config.OnRemove defers Finish.
 type Op struct {
-	Hash     uint64
-	Weight   int64         // in a weighted cache
-	TTL      time.Duration // the entry's own; 0 leaves it to the cache's rules
+	Hash   uint64
+	Weight int64 // in a weighted cache
+	Options
 	Lifetime time.Duration // what TTLFunc returned
-	Cost     float64
-	Refusal  error  // a reason that the caller has found
-	Watch    *Watch // do nothing if this is broken
-	Saved    *Times // of a restored entry
+	Refusal  error         // a reason that the caller has found
+	Watch    *Watch        // do nothing if this is broken
+	Saved    *Saved        // of a restored entry
 
 	Mode        Mode
+	Usual       bool // a Put with no option but a TTL, which may do without the shard's lock
 	Pin         bool
 	Modified    bool // of a new entry; an overwrite always is
 	KeepTTL     bool // of an entry that is there
-	KeepOptions bool // its pin and cost
+	KeepOptions bool // its pin, and its cost and tags unless op has any
 	Exchange    bool // the value's cell gets the value that the key had
 
 	Found  bool // the key had an entry
@@ -49,6 +57,7 @@ type Op struct {
 	shard     *shard // under Lock
 	now       int64
 	deadline  int64
+	jitter    time.Duration
 	kept      int64 // a deadline to use if it is still ahead
 	need      int64 // the credit that the write is gathering
 	credit    int64 // weight counted as used, and not yet given to an entry
@@ -56,7 +65,14 @@ type Op struct {
 }
 
 // Next readies op for another call. Removals that were not reported stay.
-func (op *Op) Next(hash uint64) { *op = Op{Hash: hash, removed: op.removed} }
+func (op *Op) Next(hash uint64) {
+	if op.removed.Single() && op.removed.Len() == 0 {
+		*op = Op{}
+	} else {
+		*op = Op{removed: op.removed}
+	}
+	op.Hash = hash
+}
 
 // Cause is why a value left the cache. Package winnow has the same numbers.
 type Cause uint8
@@ -90,34 +106,34 @@ func (op *Op) note(v *View, h *slot.Header, state slot.State, cause Cause) {
 	op.removed.Add(&v.Slabs, h, uint8(cause))
 }
 
-func (c *Cache) removal(op *Op, i int) Removal {
-	entry, note := op.removed.At(&c.blank, i)
+func removal(entry arena.Stashed, note uint8) Removal {
 	return Removal{entry, Cause(note &^ modifiedNote), note&modifiedNote != 0}
 }
 
 // Finish reports the removals of op, which holds no lock. If OnRemove panics it
 // reports the rest, and then raises the first panic again.
 func (c *Cache) Finish(op *Op) {
-	switch n := op.removed.Len(); n {
-	case 0:
-	case 1:
-		defer op.removed.Free()
-		c.onRemove(c.removal(op, 0))
-	default:
-		var p panics
-		for i := range n {
-			p.catch(func() { c.onRemove(c.removal(op, i)) })
-		}
-		op.removed.Free()
-		p.raise()
+	if !op.removed.Single() {
+		c.finishMany(op)
+	} else if entry, note, ok := op.removed.TakeSingle(); ok {
+		c.onRemove(removal(entry, note))
 	}
+}
+
+func (c *Cache) finishMany(op *Op) {
+	var p panics
+	for i := range op.removed.Len() {
+		p.catch(func() { c.onRemove(removal(op.removed.At(i))) })
+	}
+	op.removed.Free()
+	p.raise()
 }
 
 // Divert passes the removals of op to f in place of OnRemove. The op keeps their
 // memory, so one that is used again does not allocate.
 func (c *Cache) Divert(op *Op, f func(Removal)) {
 	for i := range op.removed.Len() {
-		f(c.removal(op, i))
+		f(removal(op.removed.At(i)))
 	}
 	op.removed.Clear()
 }

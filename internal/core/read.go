@@ -21,7 +21,6 @@ type View struct {
 	arena.Slabs
 	*numbering
 	shard  *shard
-	misses *readbuf.Hashes // nil unless the policy is a MissRecorder
 	counts int             // where the shard's striped counters start
 }
 
@@ -55,10 +54,33 @@ type Place struct {
 // Unchanged reports whether the entry is still as it was found.
 func (p Place) Unchanged() bool { return p.Header.Unchanged(p.State) }
 
-// Quiet reports whether Use would do nothing but return true.
-func (c *Cache) Quiet(state slot.State, hash uint64) bool {
-	return state&(slot.Locked|slot.Timed) == 0 && uint64(uint32(hash)) >= c.watched.Load() &&
-		(state&policy.CountMask >= c.eviction.quiet && state != 0 || state == 0 && !c.eviction.wantsMiss(hash))
+// The next five methods are Use for its commonest cases, in pieces that are small enough
+// to be inlined. A hit waits for memory, and the processor can overlap that with the next
+// hit's wait only if few instructions come between.
+
+// Marked reports whether a search found an entry whose hit the policy need not hear of,
+// for a key that no one samples.
+func (c *Cache) Marked(state slot.State, hash uint64) bool {
+	return state.Readable() && state&policy.CountMask >= c.eviction.quiet && uint64(uint32(hash)) >= c.sampled.Load()
+}
+
+// Lasts reports whether that entry is sure to be alive without a look at the clock.
+func (c *Cache) Lasts(v *View, h *slot.Header, state slot.State) bool {
+	return state&slot.Timed == 0 || c.Clock.Ahead(v.Load(h, slot.Deadline)) && h.Unchanged(state)
+}
+
+// Counted reports whether such a hit needs no counting, or has now been counted. Stack
+// is from arena.StackHint.
+func (c *Cache) Counted(v *View, stack uint64) bool {
+	return c.counts == nil || c.counts.TryInc(stack, v.counts+hits)
+}
+
+// Count counts a hit that Counted did not.
+func (c *Cache) Count(v *View, stack uint64) { c.counts.IncShared(stack, v.counts+hits) }
+
+// Unheeded reports whether no one wants to hear of a miss.
+func (c *Cache) Unheeded(hash uint64) bool {
+	return c.counts == nil && uint64(uint32(hash)) >= c.sampled.Load() && !c.eviction.wantsMiss(hash)
 }
 
 // Use completes a request, given what a search found: it checks the deadline, and
@@ -80,21 +102,22 @@ func (c *Cache) use(p Place, hash uint64, sure bool) bool {
 	}
 	if p.Header == nil {
 		if c.eviction.wantsMiss(hash) {
-			p.View.misses.Add(hash)
+			p.View.shard.evictor.misses.Add(hash)
 		}
 	} else if p.State&policy.CountMask < c.eviction.quiet {
 		c.eviction.hit(p)
 	}
-	if uint64(uint32(hash)) < c.watched.Load() {
-		if event := hits; c.counts != nil {
-			if p.Header == nil {
-				event = misses
-			}
-			c.counts.Inc(p.View.counts + event)
+	if c.counts != nil {
+		i, stack := p.View.counts+hits, arena.StackHint()
+		if p.Header == nil {
+			i += misses - hits
 		}
-		if list := c.samplers.list.Load(); list != nil {
-			sample(*list, hash)
+		if !c.counts.TryInc(stack, i) {
+			c.counts.IncShared(stack, i)
 		}
+	}
+	if uint64(uint32(hash)) < c.sampled.Load() {
+		sample(c.samplers.load(), hash)
 	}
 	return true
 }
@@ -138,7 +161,7 @@ type Times struct{ Deadline, LastUse, Refresh int64 }
 type Entry struct {
 	Place
 	Times
-	Cost float64
+	Options // Tags is set only by calls that take the shard's lock
 }
 
 // Expiry returns when an entry expires if it is not used again.
@@ -159,11 +182,34 @@ func (p Place) entry() Entry {
 	if fields.Has(slot.LastUse) {
 		e.LastUse = v.Load(p.Header, slot.LastUse)
 	}
-	if fields.Has(slot.Refresh) {
-		e.Refresh = v.Load(p.Header, slot.Refresh)
-	}
-	e.Cost = v.cost(p.Header)
+	e.Refresh, e.Options = v.RefreshAt(p.Header), v.options(p.Header)
 	return e
+}
+
+// RefreshAt returns when an entry is next due a refresh, with its RefreshNotes.
+func (v *View) RefreshAt(h *slot.Header) int64 {
+	if !v.Fields().Has(slot.Refresh) {
+		return clock.Never
+	}
+	return v.Load(h, slot.Refresh) ^ clock.Never
+}
+
+// options returns those that are in the slot.
+func (v *View) options(h *slot.Header) (o Options) {
+	if v.Fields().Has(slot.OwnTTL) {
+		o.TTL = time.Duration(v.Load(h, slot.OwnTTL))
+	}
+	if v.Fields().Has(slot.OwnRefresh) {
+		o.RefreshAfter = time.Duration(v.Load(h, slot.OwnRefresh))
+	}
+	o.Cost = v.cost(h)
+	return o
+}
+
+func (s *shard) options(h *slot.Header, n uint32) Options {
+	o := s.view.options(h)
+	o.Tags = s.tagsOf(n)
+	return o
 }
 
 func (v *View) cost(h *slot.Header) float64 {
@@ -238,5 +284,6 @@ func (s *shard) copyOut(n uint32, value arena.Ref) Entry {
 		s.view.LoadValue(h, value)
 	}
 	h.Release()
+	e.Tags = s.tagsOf(n)
 	return e
 }

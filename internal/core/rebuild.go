@@ -45,6 +45,9 @@ const smallGrowth = 4
 
 // grow makes sure that the slabs and the index can take one more slot.
 func (s *shard) grow() {
+	if s.issued == arena.MostTextKeys && s.view.HasTextKeys() && !s.view.Fields().Has(slot.Hash) {
+		s.widen(slot.Hash.Set())
+	}
 	v := s.view
 	if s.issued == v.Len() && v.Len() < slot.PerSlab {
 		s.relocate(v.Remade(v.Fields(), min(max(2, smallGrowth*v.Len()), slot.PerSlab)))
@@ -61,7 +64,7 @@ func (s *shard) grow() {
 	if needIndex {
 		next.Index = index.New(s.issued + 1)
 		for n := range s.entries {
-			next.Index.Insert(v.Hash(v.At(n)), n)
+			next.Index.Insert(v.IndexHash(v.At(n)), n)
 		}
 	}
 	s.publish(&next)
@@ -74,6 +77,10 @@ func (s *shard) publish(v *View) {
 
 // widen adds fields to every slot.
 func (s *shard) widen(fields slot.Fields) {
+	if fields.Has(slot.OwnTTL) {
+		s.cache.noteExtended()
+		s.cache.refreshes.Store(true)
+	}
 	s.relocate(s.view.Remade(s.view.Fields()|fields, s.view.Len()))
 }
 
@@ -96,7 +103,7 @@ func move(next *View, to uint32, old *View, from uint32) {
 	if state&slot.Live != 0 {
 		state = src.Retire()
 		next.Move(dst, &old.Slabs, src)
-		next.Index.Insert(next.Hash(dst), to)
+		next.Index.Insert(next.IndexHash(dst), to)
 	}
 	dst.Adopt(state)
 }
@@ -106,7 +113,7 @@ func move(next *View, to uint32, old *View, from uint32) {
 func (s *shard) renumbered(like *arena.Slabs, n int) *View {
 	v := &View{
 		Index: index.New(n), Slabs: like.Remade(like.Fields(), n), numbering: new(numbering),
-		shard: s, misses: s.evictor.misses, counts: countsPerShard * int(s.number),
+		shard: s, counts: countsPerShard * int(s.number),
 	}
 	if s.cache.eviction.spec.Hits == policy.HitRecord {
 		v.hits = new(readbuf.Buffer)
@@ -161,6 +168,7 @@ func (s *shard) trim() {
 func (s *shard) compact() {
 	old, order, members := s.view, s.order(), s.evictor.members
 	legacy := s.evictor.bequeath(order[:members])
+	s.tags.renumber(order)
 	next := s.renumbered(&old.Slabs, len(order))
 	next.stamp.Store(old.stamp.Load())
 	for i, from := range order {

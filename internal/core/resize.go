@@ -12,16 +12,32 @@ func (c *Cache) Limit() int64 { return c.budget.limit.Load() }
 
 // Weight returns the weight of the entries, after freeing those that have expired.
 func (c *Cache) Weight() int64 {
-	c.Sweep()
-	return c.budget.used.Load()
+	_, weight := c.size()
+	return weight
 }
 
 // Len returns the number of entries, after freeing those that have expired.
 func (c *Cache) Len() int {
-	if weight := c.Weight(); !c.budget.weighted {
-		return int(weight)
+	entries, _ := c.size()
+	return int(entries)
+}
+
+func (c *Cache) size() (entries, weight int64) {
+	c.Sweep()
+	switch b := &c.budget; {
+	case c.timing.staleFor != 0: // The budget counts stale entries too.
+		c.lockAll()
+		defer c.unlockAll()
+		for _, s := range c.shards {
+			entries, weight = entries+int64(s.count), weight+s.weight
+		}
+		return entries, weight
+	case b.weighted:
+		return b.entries.Load(), b.used.Load()
+	default:
+		weight = b.used.Load()
+		return weight, weight
 	}
-	return int(c.budget.entries.Load())
 }
 
 // Resize changes the limit, and evicts until the cache is within it.
@@ -71,10 +87,15 @@ func (s *shard) shed(op *Op) (more bool) {
 	defer s.unlock(op)
 	e.catchUp()
 	for range shedBatch {
-		if b.used.Load()-op.credit <= b.limit.Load() || e.members == 0 || int64(e.members) <= share {
+		switch {
+		case b.used.Load()-op.credit <= b.limit.Load():
 			return false
+		case s.dropFirstStale(op):
+		case int64(e.members) <= share:
+			return false
+		default:
+			s.evict(op, e.victim())
 		}
-		s.evict(op, e.victim())
 	}
 	return true
 }

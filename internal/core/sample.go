@@ -51,19 +51,12 @@ func (c *Cache) editSamplers(change func([]*sampler) []*sampler) {
 	} else {
 		c.samplers.list.Store(nil)
 	}
-	c.publishWatched()
-}
-
-// publishWatched sets the one threshold by which a read learns that no one is watching.
-func (c *Cache) publishWatched() {
+	// One threshold tells a call that no one is watching.
 	var below uint64
-	if c.counts != nil {
-		below = everyHash
-	}
 	for _, each := range c.samplers.load() {
 		below = max(below, each.below)
 	}
-	c.watched.Store(below)
+	c.sampled.Store(below)
 }
 
 func sample(list []*sampler, hash uint64) {

@@ -19,6 +19,8 @@ import (
 // The lock guards which entries exist, their flags, weights and costs, and the
 // policy. It does not guard values: an overwrite that changes nothing else takes
 // only its slot's lock. Unless they say otherwise, methods need the lock held.
+//
+// Its size is one whose objects the allocator starts on a cache line.
 type shard struct {
 	// One cache line holds the lock and all that an insertion stores in the shard,
 	// which includes the first fields of evictor.
@@ -36,6 +38,8 @@ type shard struct {
 	issued    int      // slots ever used in this numbering
 	deadlines due.Tree
 	watches   watches
+	tags      tagIndex
+	stale     staleEntries
 	claimed   bool // a Compute is working on a key with this hash
 	claimHash uint64
 	counted   census    // as the budget was last told it
@@ -48,12 +52,7 @@ type shard struct {
 	nextDue atomic.Int64 // no entry expires before this, and those that did are off the budget
 	at      uintptr      // the shard's address, for prefetching
 	cache   *Cache
-
-	_ [shardPad]byte
 }
-
-// shardPad brings a shard to a size class whose objects start on a cache line.
-const shardPad = 8
 
 func newShard(c *Cache, number int) *shard {
 	s := &shard{cache: c, number: int32(number)}
@@ -66,7 +65,6 @@ func newShard(c *Cache, number int) *shard {
 	s.evictor.catchUp()
 	if _, ok := s.evictor.policy.(policy.MissRecorder); ok {
 		s.evictor.misses = new(readbuf.Hashes)
-		s.view.misses = s.evictor.misses // No one has the view yet.
 	}
 	return s
 }
@@ -80,7 +78,7 @@ func (s *shard) lock() (waited bool) {
 }
 
 func (s *shard) unlock(op *Op) {
-	if op.credit != 0 || s.census() != s.counted || s.deadlines.Earliest() != s.nextDue.Load() {
+	if op.credit != 0 || s.census() != s.counted || s.earliest() != s.nextDue.Load() {
 		s.settle(op)
 	}
 	if s.stats != nil && s.locks%holdSample == 0 {
@@ -100,7 +98,7 @@ func (s *shard) settle(op *Op) {
 	if op.credit != 0 {
 		s.cache.budget.refund(op)
 	}
-	s.nextDue.Store(s.deadlines.Earliest())
+	s.nextDue.Store(s.earliest())
 }
 
 // prefetch starts to fetch the lines that an insertion is sure to store to. The
@@ -145,10 +143,15 @@ func (s *shard) evict(op *Op, n uint32) {
 // weight to op.
 func (s *shard) discard(op *Op, h *slot.Header, n uint32, state slot.State, cause Cause) {
 	c, v := s.cache, s.view
-	if c.onRemove != nil {
-		op.note(v, h, state, cause)
+	if cause != Expired || c.timing.staleFor == 0 || !s.keepStale(op, h, n, state) {
+		if c.onRemove != nil {
+			op.note(v, h, state, cause)
+		}
+		if state&slot.Tagged != 0 {
+			s.retag(n, "")
+		}
 	}
-	v.Index.Remove(v.Hash(h), n)
+	v.Index.Remove(v.IndexHash(h), n)
 	if v.HasPointers() {
 		v.Wipe(h)
 	}

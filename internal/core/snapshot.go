@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/format/snapshot"
@@ -30,7 +31,8 @@ func (c *Cache) Save(
 	if err := c.Usable(ctx); err != nil {
 		return err
 	}
-	w, err := snapshot.NewWriter(out, codec)
+	extended := c.extended.Load()
+	w, err := snapshot.NewWriter(out, codec, extended)
 	if err != nil {
 		return err
 	}
@@ -38,8 +40,13 @@ func (c *Cache) Save(
 		if err := c.Usable(ctx); err != nil {
 			return err
 		}
+		// Only the shard's lock tells an entry's tags.
+		if it.State&slot.Tagged != 0 && !it.Reread() {
+			continue
+		}
 		key, value, err := encode()
-		if errors.Is(err, ErrSkip) {
+		// An entry that a version 1 snapshot cannot hold was written after it began.
+		if errors.Is(err, ErrSkip) || !extended && (it.Tags != "" || it.TTL|it.RefreshAfter != 0) {
 			continue
 		}
 		if err == nil {
@@ -61,6 +68,7 @@ func record(key, value []byte, e *Entry, at clock.Moment) snapshot.Record {
 	r := snapshot.Record{
 		Key: key, Value: value, Cost: e.Cost, Pinned: e.State&slot.Pinned != 0,
 		Deadline: at.ToWall(e.Deadline), LastUse: at.ToWall(e.LastUse),
+		TTL: e.TTL, RefreshAfter: e.RefreshAfter, Tags: slices.Collect(e.Tags.All()),
 	}
 	if e.Refresh|RefreshNotes != clock.Never {
 		r.Refresh = at.ToWall(e.Refresh &^ RefreshNotes)
@@ -68,9 +76,16 @@ func record(key, value []byte, e *Entry, at clock.Moment) snapshot.Record {
 	return r
 }
 
+// Saved is what a snapshot keeps beside a key and a value.
+type Saved struct {
+	Times
+	Options
+	Pinned bool
+}
+
 // Scan reads a whole snapshot, and visits the entries that have not expired. Until
 // it returns nil, they may be part of a damaged stream.
-func (c *Cache) Scan(ctx context.Context, in io.Reader, codec string, visit func(*snapshot.Record, Times) error) error {
+func (c *Cache) Scan(ctx context.Context, in io.Reader, codec string, visit func(key, value []byte, saved Saved) error) error {
 	if err := c.Usable(ctx); err != nil {
 		return err
 	}
@@ -81,10 +96,10 @@ func (c *Cache) Scan(ctx context.Context, in io.Reader, codec string, visit func
 	if r.Codec != codec {
 		return fmt.Errorf("%w: its key and value codecs are %q, and the cache's are %q", snapshot.ErrBad, r.Codec, codec)
 	}
-	var record snapshot.Record
 	at := c.Clock.Moment()
 	for i := 1; ; i++ {
-		if record, err = r.Next(); errors.Is(err, io.EOF) {
+		record, err := r.Next()
+		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err := errors.Join(err, c.Usable(ctx)); err != nil {
@@ -94,7 +109,9 @@ func (c *Cache) Scan(ctx context.Context, in io.Reader, codec string, visit func
 		if c.Expiry(times) <= at.Now {
 			continue
 		}
-		if err := visit(&record, times); err != nil {
+		if err := visit(record.Key, record.Value, Saved{times, Options{
+			record.TTL, record.RefreshAfter, record.Cost, MakeTags(record.Tags),
+		}, record.Pinned}); err != nil {
 			return fmt.Errorf("%w: decoding entry %d: %w", snapshot.ErrBad, i, err)
 		}
 	}
@@ -102,7 +119,8 @@ func (c *Cache) Scan(ctx context.Context, in io.Reader, codec string, visit func
 
 // Restoring makes op the write of a saved entry. One with no deadline gets the one
 // that any write would.
-func (op *Op) Restoring(saved *Times) {
+func (op *Op) Restoring(saved *Saved) {
+	op.Options, op.Pin = saved.Options, saved.Pinned
 	if op.Mode, op.Saved = Restore, saved; saved.Deadline != clock.Never {
 		op.KeepDeadline(saved.Deadline)
 	}

@@ -19,6 +19,9 @@ type Stats struct {
 	Locks, Contended uint64
 	LockWait         time.Duration
 	LockHold         time.Duration
+
+	SharedLoads, LoadTimeouts, UnstoredLoads uint64
+	StaleHits, TagDeletes                    uint64
 }
 
 // A shard's striped counters, for events that take no shard's lock.
@@ -33,13 +36,13 @@ const (
 // counters are the statistics of a shard that its lock guards, beside the two on the
 // lock's own cache line.
 type counters struct {
-	removals           [causes]uint64
-	refusals           uint64
-	loads, loadErrors  uint64
-	loadTime           time.Duration
-	contended          uint64
-	lockWait, lockHold time.Duration
-	lockedAt           time.Duration // of a sampled hold
+	removals              [causes]uint64
+	refusals              uint64
+	loads                 LoadCounts
+	staleHits, tagDeletes uint64
+	contended             uint64
+	lockWait, lockHold    time.Duration
+	lockedAt              time.Duration // of a sampled hold
 }
 
 // holdSample is one over the share of holds that are timed. It is prime, so that
@@ -69,15 +72,18 @@ func (s *shard) lockSlowly() (waited bool) {
 
 func (n *counters) endHold() { n.lockHold += holdSample * (time.Since(began) - n.lockedAt) }
 
-// CountLoad counts a call of a loader.
-func (k Locked) CountLoad(took time.Duration, failed bool) {
+// LoadCounts are the statistics that package load keeps.
+type LoadCounts struct {
+	Calls, Errors, Timeouts, Shared, Unstored uint64
+	Time                                      time.Duration
+}
+
+// Counts returns those of the locked shard, or nil without Config.Stats.
+func (k Locked) Counts() *LoadCounts {
 	if n := k.op.shard.stats; n != nil {
-		n.loads++
-		n.loadTime += took
-		if failed {
-			n.loadErrors++
-		}
+		return &n.loads
 	}
+	return nil
 }
 
 // ShardStats describes each shard, after freeing expired entries.
@@ -136,9 +142,14 @@ func (s *shard) addStats(to *Stats) {
 	to.Deleted += n.removals[Deleted]
 	to.Replaced += n.removals[Replaced]
 	to.Cleared += n.removals[Cleared]
-	to.Loads += n.loads
-	to.LoadErrors += n.loadErrors
-	to.LoadTime += n.loadTime
+	to.Loads += n.loads.Calls
+	to.LoadErrors += n.loads.Errors
+	to.LoadTime += n.loads.Time
+	to.SharedLoads += n.loads.Shared
+	to.LoadTimeouts += n.loads.Timeouts
+	to.UnstoredLoads += n.loads.Unstored
+	to.StaleHits += n.staleHits
+	to.TagDeletes += n.tagDeletes
 	to.Locks += s.locks
 	to.Contended += n.contended
 	to.LockWait += n.lockWait
@@ -161,7 +172,7 @@ func (c *Cache) Usage() (total Usage) {
 func (s *shard) usage() Usage {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	bytes := s.view.Bytes() + s.view.Index.Bytes() + 4*cap(s.free) + s.deadlines.Bytes()
+	bytes := s.view.Bytes() + s.view.Index.Bytes() + 4*cap(s.free) + s.deadlines.Bytes() + s.tags.bytes()
 	if s.evictor.policy != nil {
 		bytes += s.evictor.policy.Bytes()
 	}

@@ -7,6 +7,7 @@ import (
 	uatomic "go.uber.org/atomic"
 
 	"github.com/winnowcache/winnow/internal/core/clock"
+	"github.com/winnowcache/winnow/internal/core/due"
 )
 
 // sweepBatch is the groups of slots searched under one hold of a shard's lock.
@@ -95,7 +96,10 @@ func (s *shard) sweep(op *Op) (more bool) {
 	for i := 0; i < sweepBatch && s.hasDue(op); i++ {
 		s.expireGroup(op)
 	}
-	if more = s.hasDue(op); !more {
+	for i := 0; i < sweepBatch*due.Group && op.now >= s.stale.next(); i++ {
+		s.dropFirstStale(op)
+	}
+	if more = op.now >= s.earliest(); !more {
 		s.tidy()
 	}
 	return more

@@ -1,6 +1,11 @@
 package core
 
-import "github.com/winnowcache/winnow/arena"
+import (
+	"slices"
+	"strings"
+
+	"github.com/winnowcache/winnow/arena"
+)
 
 // Watch learns whether its key is written or deleted. A load keeps one, and stores
 // its result only if that is still intact:
@@ -14,7 +19,8 @@ type Watch struct {
 	Key   arena.Ref // on the heap
 	Owner any
 
-	next     *Watch // in its chain, which runs from newest to oldest
+	barred   []string // the tags that were deleted meanwhile
+	next     *Watch   // in its chain, which runs from newest to oldest
 	linked   bool
 	broken   bool
 	guarding bool // the key has an entry, so the watch counts in the shard's guards
@@ -22,6 +28,33 @@ type Watch struct {
 
 // Broken reports whether a write or a delete has overtaken the watch.
 func (w *Watch) Broken() bool { return w.broken }
+
+// Barred reports whether a tag has been deleted since the watch began. The load's value
+// may turn out to have it.
+func (w *Watch) Barred() bool { return w.barred != nil }
+
+// admits reports whether the load may store a value with the given tags.
+func (w *Watch) admits(tags Tags) bool {
+	for tag := range tags.All() {
+		if slices.Contains(w.barred, tag) {
+			return false
+		}
+	}
+	return !w.broken
+}
+
+// mostBarred is how many tags a watch remembers before it breaks instead.
+const mostBarred = 64
+
+func (t *watches) bar(s *shard, tag string) {
+	for _, w := range t.appendTo(nil) {
+		if len(w.barred) == mostBarred {
+			s.breakWatch(w)
+		} else if !w.broken && !slices.Contains(w.barred, tag) {
+			w.barred = append(w.barred, strings.Clone(tag))
+		}
+	}
+}
 
 // watches is a shard's table of those that have not ended.
 type watches struct {
@@ -120,8 +153,8 @@ func (s *shard) breakWatches() {
 	}
 }
 
-// BreakWatches breaks every watch, and empties the shadow.
-func (c *Cache) BreakWatches() {
+// breakWatches breaks every watch, and empties the shadow.
+func (c *Cache) breakWatches() {
 	for _, s := range c.shards {
 		s.mu.Lock()
 		s.breakWatches()

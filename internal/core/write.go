@@ -1,10 +1,6 @@
 package core
 
 import (
-	"errors"
-	"math"
-	"slices"
-
 	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/memory/release"
@@ -12,304 +8,96 @@ import (
 	"github.com/winnowcache/winnow/policy"
 )
 
-// The outcomes of one attempt at a write after which it tries again.
-var (
-	errNeedRoom = errors.New("must borrow")
-	errClaimed  = errors.New("must wait for Compute")
-	errUnswept  = errors.New("must free expired entries")
-)
-
 // Write carries out a write, and returns the reason if it is refused.
+//
+// It replaces a value under its slot's lock alone, if nothing that the shard's lock
+// guards has to change. Any other write goes on to shard.write.
 func (c *Cache) Write(op *Op, key, value arena.Ref) error {
 	// This is Prefetch, written out. The lines arrive while the clock is read.
 	v := c.View(op.Hash)
 	bucket := v.Index.Bucket(op.Hash, 0)
-	matches, more := bucket.Match(op.Hash)
-	likely := slot.None
+	var h *slot.Header
+	var n uint32
+	matches, present := bucket.Match(op.Hash)
 	if matches == 0 {
 		v.shard.prefetch(bucket)
-	} else if n := bucket.Slot(matches); v.Has(n) {
-		likely = n
-		v.At(n).Prefetch()
+	} else if n, present = bucket.Slot(matches), true; v.Has(n) {
+		h = v.At(n)
+		h.Prefetch()
 	}
-	if op.deadline = clock.Never; c.timing.everyWrite || op.TTL != 0 || op.hasKept {
+	var timed slot.State
+	if op.deadline = clock.Never; c.timing.everyWrite || op.TTL|op.RefreshAfter != 0 || op.hasKept {
 		c.setDeadline(op)
+		timed = c.flags(op) & slot.Timed
 	}
-	if (matches != 0 || more) && c.overwrite(v, op, key, value, likely) {
-		return nil
-	}
-	if err := v.shard.write(op, key, value, false); err != nil {
-		return c.persist(v.shard, op, key, value, err)
-	}
-	return nil
-}
-
-// Prefetch starts to fetch the cache lines that a write stores to.
-func (c *Cache) Prefetch(hash uint64) {
-	if v := c.View(hash); !v.Prefetch(v.Index, hash) {
-		v.shard.prefetch(v.Index.Bucket(hash, 0))
-	}
-}
-
-// persist does what an attempt could not do under the shard's lock, and tries
-// again. It keeps the claim or the borrow lock until it has succeeded, so other
-// calls cannot overtake it for ever.
-func (c *Cache) persist(s *shard, op *Op, key, value arena.Ref, err error) error {
-	computing, swept := op.claiming, false
-	defer func() {
-		if c.budget.stopBorrowing(op); op.claiming && !computing {
-			op.claiming = false
-			s.claim.Unlock()
-		}
-	}()
-	for ; ; err = s.write(op, key, value, swept) {
-		switch {
-		case errors.Is(err, errNeedRoom):
-			c.borrow(op, key)
-		case errors.Is(err, errClaimed):
-			c.budget.stopBorrowing(op)
-			s.claim.Lock()
-			op.claiming = true
-		case errors.Is(err, errUnswept):
-			swept = !slices.ContainsFunc(c.shards, func(s *shard) bool { return s.sweep(op) })
-			continue
-		default:
-			return err
-		}
-		c.resume(op)
-	}
-}
-
-// write makes one attempt. It takes the lock.
-func (s *shard) write(op *Op, key, value arena.Ref, swept bool) error {
-	c := s.cache
-	waited := s.lock()
-	defer s.unlock(op)
-	switch {
-	case c.closed.Load():
-		return s.refused(ErrClosed)
-	case op.Watch != nil && op.Watch.broken:
-		return nil
-	case s.mustWait(op):
-		return errClaimed
-	case waited:
-		c.resume(op)
-	}
-	s.evictor.catchUp()
-	n := slot.None
-	if matches, more := s.view.Index.Bucket(op.Hash, 0).Match(op.Hash); matches != 0 || more {
-		n = s.findLive(op, key)
-	}
-	if op.Mode != Put && s.needless(op, n, value) {
-		return nil
+	if !present || !op.Usual || op.Refusal != nil {
+		return c.writeLocked(v.shard, op, key, value)
 	}
 
-	// What the entry weighs now and afterward, and how much of that cannot be evicted.
-	weight, flags := int64(1), c.flags(op)
-	var oldWeight, oldHeld, held int64
-	if c.budget.weighted {
-		weight = op.Weight
-	}
-	if n != slot.None {
-		h := s.view.At(n)
-		state := h.Load()
-		if flags, oldWeight = op.inherit(flags, state), s.view.weight(h); op.Mode == Amend {
-			weight = oldWeight
-		}
-		if c.eviction.held(state) {
-			oldHeld = oldWeight
+	// The first tag that matches is nearly always the key's.
+	var state slot.State
+	if h != nil {
+		if state = h.Load(); !state.Readable() || !v.MayHold(h, op.Hash, key) || !h.TryLock(state) {
+			h = nil
+		} else if !v.Holds(h, key) {
+			h.Release()
+			h = nil
 		}
 	}
-	if op.Refusal != nil || weight > c.budget.limit.Load()-(c.budget.held.Load()-oldHeld) {
-		if err := s.tooHeavy(op, key, n, weight, swept); err != nil {
-			return err
+	if h == nil {
+		if h, state, n = v.Search(v.Index, op.Hash, key, true); h == nil {
+			return c.writeLocked(v.shard, op, key, value)
 		}
 	}
-	if op.need = weight - oldWeight; op.Mode == Restore && !c.budget.fund(op) {
-		return ErrFull
+	// A load or a Compute raises guards and then reads the slot; this call locks the
+	// slot and then reads guards. At least one of them sees the other.
+	fields := v.Fields()
+	if !state.Has(timed) || v.shard.guards.Load() != 0 || timed != 0 && !c.postpones(v, h, op) ||
+		fields.Has(slot.Weight) && v.Load(h, slot.Weight) != op.Weight ||
+		fields&(timeFields|1<<slot.Cost) != 0 && !c.keepsOptions(v, h, op) {
+		h.Release()
+		return c.writeLocked(v.shard, op, key, value)
 	}
-	if c.eviction.held(flags) {
-		held = weight
-	} else if n == slot.None {
-		s.evictor.prepare(op.Hash)
-	}
-	if !s.makeRoom(op, n) {
-		return errNeedRoom
-	}
-
-	if op.Mode != Amend && (s.watches.intact != 0 || c.shadow != nil) {
-		s.supersede(op, key)
-	}
-	if held != oldHeld && !c.budget.add(&c.budget.held, held-oldHeld) {
-		return s.refuse(op, key, n, ErrFull)
-	}
-	if fields := op.fields(flags); fields&^s.view.Fields() != 0 {
-		s.widen(fields)
-	}
-	if n == slot.None {
-		s.insert(op, key, value, weight, flags)
-	} else {
-		s.update(op, n, value, weight, flags)
-	}
-	s.tidy()
-	return nil
-}
-
-// needless reports whether a write's condition fails, given the key's entry.
-func (s *shard) needless(op *Op, n uint32, value arena.Ref) bool {
-	switch {
-	case op.Mode == Amend:
-		return n == slot.None && op.Refusal == nil
-	case n == slot.None:
-		return op.Mode == Restore && op.hasKept && op.kept <= op.now
-	case op.Exchange:
-		s.copyOut(n, value)
-	}
-	op.Found = true
-	return true
-}
-
-// flags returns those that a write gives a new entry.
-func (c *Cache) flags(op *Op) (flags slot.State) {
-	if op.deadline != clock.Never || c.timing.idle != 0 {
-		flags = slot.Timed
-	}
-	if op.Pin {
-		flags |= slot.Pinned
-	}
-	return flags
-}
-
-// inherit returns the flags that op leaves on an entry that has the old ones.
-func (op *Op) inherit(flags, old slot.State) slot.State {
-	var kept slot.State
-	if op.KeepTTL {
-		kept = slot.Timed
-	}
-	if op.KeepOptions {
-		kept |= slot.Pinned
-	}
-	return flags&^kept | old&kept
-}
-
-// fields returns those that op needs and a cache may lack.
-func (op *Op) fields(flags slot.State) (fields slot.Fields) {
-	if flags&slot.Timed != 0 {
-		fields = slot.Deadline.Set()
-	}
-	if op.Cost != 0 {
-		fields |= slot.Cost.Set()
-	}
-	return fields
-}
-
-// tooHeavy deals with a write that has a refusal, or does not fit beside the entries
-// that cannot be evicted. It returns nil if the write may go on all the same.
-func (s *shard) tooHeavy(op *Op, key arena.Ref, n uint32, weight int64, swept bool) error {
-	switch c := s.cache; {
-	case op.Refusal != nil:
-		return s.refuse(op, key, n, op.Refusal)
-	case weight > c.budget.limit.Load():
-		return s.refuse(op, key, n, ErrTooLarge)
-	case op.Mode == Amend:
-		return nil
-	case !swept && c.sweeper.needed.Load():
-		return errUnswept
-	}
-	return s.refuse(op, key, n, ErrFull)
-}
-
-// refuse removes the value that a refused write was meant to replace.
-func (s *shard) refuse(op *Op, key arena.Ref, n uint32, reason error) error {
-	if op.Mode == Put {
-		s.supersede(op, key)
-		if n != slot.None && !s.cache.eviction.forbids(s.view.At(n).Load()) {
-			s.remove(op, n, Deleted)
-		}
-	}
-	return s.refused(reason)
-}
-
-func (s *shard) refused(reason error) error {
-	if s.stats != nil {
-		s.stats.refusals++
-	}
-	return reason
-}
-
-// insert adds an entry, for which op has the credit.
-func (s *shard) insert(op *Op, key, value arena.Ref, weight int64, flags slot.State) {
-	n := s.allocate()
-	c, v := s.cache, s.view
-	h := v.At(n)
-	v.Fill(h, op.Hash, key, value)
-	if flags&slot.Timed != 0 {
+	if timed != 0 {
 		release.Int64(v.Field(h, slot.Deadline), op.deadline)
 	}
-	if v.Fields()&(1<<slot.Weight|1<<slot.Cost) != 0 {
-		op.setPrices(v, h, false)
+	if op.Found, op.Stored = true, true; c.onRemove != nil {
+		op.note(v, h, state, Replaced)
+	}
+	if op.Exchange || fields&timeFields != 0 || !v.StoreWord(h, value) {
+		c.replace(v, h, op, value)
+	}
+	state = h.Commit(state|slot.Modified, c.eviction.spec.MaxCount)
+	if c.counts != nil {
+		c.counts.Inc(v.counts + overwrites)
+	}
+	if c.eviction.spec.Hits > policy.HitCount {
+		c.eviction.hit(Place{v, h, state, n})
+	}
+	return nil
+}
+
+// postpones reports whether op replaces a live deadline with one no earlier, which
+// neither the shard's tree of deadlines nor the policy needs to know.
+func (c *Cache) postpones(v *View, h *slot.Header, op *Op) bool {
+	deadline := v.Load(h, slot.Deadline)
+	return op.deadline >= deadline && op.now < deadline && !c.eviction.updates
+}
+
+// keepsOptions is the rest of the conditions, in a shard whose slots have rare fields.
+func (c *Cache) keepsOptions(v *View, h *slot.Header, op *Op) bool {
+	return v.cost(h) == 0 && c.fields(op, 0)&^v.Fields() == 0 &&
+		(c.timing.idle == 0 || op.now < c.timing.slidingDeadline(v, h))
+}
+
+// replace puts a new value in a locked slot.
+func (c *Cache) replace(v *View, h *slot.Header, op *Op, value arena.Ref) {
+	if op.Exchange {
+		v.SwapValue(h, value)
+	} else if !v.StoreWord(h, value) {
+		v.StoreValue(h, value)
 	}
 	if v.Fields()&timeFields != 0 {
 		c.timing.setTimes(v, h, op)
 	}
-	// The index comes first. A reader can reach a reused slot through a stale
-	// lane, and must not see an entry there that a later reader could miss.
-	v.Index.Insert(op.Hash, n)
-	if op.Modified {
-		flags |= slot.Modified
-	}
-	h.Publish(flags)
-
-	op.Stored = true
-	op.credit -= weight
-	s.count++
-	s.weight += weight
-	if flags&slot.Timed != 0 {
-		s.schedule(op, n, c.timing.deadline(v, h))
-	}
-	if !c.eviction.held(flags) {
-		s.evictor.enter(policy.Entry{Slot: n, Hash: op.Hash, Warm: op.Mode >= Preload}, weight)
-	}
-}
-
-// timeFields are those that timing.setTimes writes.
-const timeFields = 1<<slot.LastUse | 1<<slot.Refresh
-
-// setPrices stores the weight and the cost of a new value, in a slot that is free or
-// locked.
-func (op *Op) setPrices(v *View, h *slot.Header, keepCost bool) {
-	if v.Fields().Has(slot.Weight) {
-		release.Int64(v.Field(h, slot.Weight), op.Weight)
-	}
-	if v.Fields().Has(slot.Cost) && !keepCost {
-		release.Int64(v.Field(h, slot.Cost), int64(math.Float64bits(op.Cost)))
-	}
-}
-
-// update changes an entry, for which op has the credit.
-func (s *shard) update(op *Op, n uint32, value arena.Ref, weight int64, flags slot.State) {
-	c, v := s.cache, s.view
-	h := v.At(n)
-	growth := weight - v.weight(h)
-	old := h.Lock()
-	if flags&slot.Timed != 0 && !op.KeepTTL {
-		release.Int64(v.Field(h, slot.Deadline), op.deadline)
-	}
-	state := old&^(slot.Timed|slot.Pinned) | flags
-	if op.Found = true; op.Mode == Amend {
-		h.Adopt(state)
-	} else {
-		c.replace(v, h, old, op, value)
-		op.setPrices(v, h, op.KeepOptions)
-		op.Stored, state = true, h.Commit(state|slot.Modified, c.eviction.spec.MaxCount)
-		if s.stats != nil {
-			s.stats.removals[Replaced]++
-		}
-	}
-	op.credit -= growth
-	s.weight += growth
-	if flags&slot.Timed != 0 {
-		s.schedule(op, n, c.timing.deadline(v, h))
-	}
-	s.evictor.changed(Place{v, h, state, n}, old, growth, op.Mode != Amend)
 }

@@ -54,21 +54,54 @@ func (c *Call) Add(f *Flight) {
 	c.last = f
 }
 
-// Flights yields the flights in the order added.
-func (c *Call) Flights(yield func(*Flight) bool) {
-	for f := c.first; f != nil && yield(f); f = f.next {
+// First returns the flight that was added first.
+func (c *Call) First() *Flight { return c.first }
+
+// Next returns the flight that was added after f, or nil.
+func (f *Flight) Next() *Flight { return f.next }
+
+// IsRefresh reports whether the call is a refresh.
+func (c *Call) IsRefresh() bool { return c.refresh }
+
+// FirstError returns the first answer that is an error, other than not-found. If that
+// is the error of the call's own loader, it is as the loader returned it.
+func (c *Call) FirstError() error {
+	for f := c.first; f != nil; f = f.next {
+		if own, ok := f.Err.(bulkError); ok && f.From == f { //nolint:errorlint // Only await's own will do.
+			return own.error
+		}
+		if f.Err != nil && !c.loader.NotFound(f.Err) {
+			return f.Err
+		}
 	}
+	return nil
 }
 
 func (c *Call) prepare(l *Loader, parent context.Context) { //nolint:revive // The context is kept, not obeyed.
 	c.loader, c.parent, c.home = l, parent, bubble.Current()
 }
 
+// runAlone is run on a new goroutine. It first has the stack grown in one step, while
+// there is next to nothing on it to be copied.
+func (c *Call) runAlone() {
+	growStack(0)
+	_ = c.run() // Each flight carries the error.
+}
+
+//go:noinline
+func growStack(i int) byte {
+	var frame [2 << 10]byte
+	return frame[i]
+}
+
 // run calls the loader and concludes, however the loader ends.
 func (c *Call) run() (err error) {
 	l := c.loader
 	err = errAborted
-	defer func() { c.conclude(err) }()
+	defer func() {
+		c.conclude(err)
+		c.discard()
+	}()
 	if p := core.Attempt(func() {
 		c.start()
 		if l.Timeout != 0 {
@@ -109,12 +142,12 @@ func (c *Call) conclude(err error) {
 		}
 		op.Next(0)
 		ops.Put(op)
-		if c.refresh && err != nil && !absent && !l.Cache.Closed() {
+		if err != nil && !absent && !l.Cache.Closed() {
 			c.reportFailure(err)
 		}
 	}()
 	defer c.finish()
-	for f := range c.Flights {
+	for f := c.first; f != nil; f = f.next {
 		op.Next(f.Hash)
 		landing := landing{f: f, op: op, err: err, absent: absent, count: count}
 		if p := core.Attempt(landing.land); p != nil {
@@ -129,11 +162,12 @@ var ops = sync.Pool{New: func() any { return new(core.Op) }}
 
 // landing is the conclusion of one flight.
 type landing struct {
-	f      *Flight
-	op     *core.Op
-	err    error
-	absent bool // err is a definite not-found
-	count  bool // the call has yet to be counted
+	f       *Flight
+	op      *core.Op
+	err     error
+	absent  bool // err is a definite not-found
+	refused bool
+	count   bool // the call has yet to be counted
 }
 
 func (a *landing) land() {
@@ -148,9 +182,10 @@ func (a *landing) land() {
 	defer a.end()
 	switch {
 	case f.err == nil:
-		c.Job.Store(f, a.op) // The waiters get a value that the cache refuses all the same.
+		defer func() { f.stored = a.op.Stored }()
+		a.refused = c.Job.Store(f, a.op) != nil // The waiters get a value that the cache refuses all the same.
 	case a.absent:
-		l.remember(f, a.op)
+		l.remove(f, a.op, l.Absent)
 	case c.Bulk && l.NotFound(f.err):
 		f.err = bulkError{f.err}
 	}
@@ -168,25 +203,68 @@ func (a *landing) end() {
 	}
 	defer k.End(&f.Watch)
 	failed := f.err != nil && !a.absent
-	if a.count {
-		a.count = false
-		k.CountLoad(time.Duration(max(0, l.Cache.Clock.Now()-c.began)), failed)
+	if n := k.Counts(); n != nil {
+		a.record(n, failed)
 	}
-	if failed && !f.Broken() && !f.deserted {
-		l.backOff(k, f)
+	if failed && !f.Broken() {
+		if f.covered = l.failedWithStale(k, f) && !f.deserted; !f.deserted {
+			l.backOff(k, f)
+		}
 	}
 }
 
-// remember removes the entry of a key that does not exist.
-func (l *Loader) remember(f *Flight, op *core.Op) {
+func (a *landing) record(n *core.LoadCounts, failed bool) {
+	f, c := a.f, a.f.call
+	if f.err == nil && !f.stored && !a.refused {
+		n.Unstored++
+	}
+	if !a.count {
+		return
+	}
+	a.count = false
+	if n.Calls++; failed {
+		n.Errors++
+	}
+	if failed && (errors.Is(a.err, errOutlasted) || c.timedOut()) {
+		n.Timeouts++
+	}
+	n.Time += time.Duration(max(0, c.loader.Cache.Clock.Now()-c.began))
+}
+
+// reportFailure reports a failure that a refresh or a stale value hides from callers.
+func (c *Call) reportFailure(err error) {
+	for f := c.first; f != nil; f = f.next {
+		if f.covered || c.refresh && f.Launched {
+			c.Job.Failed(f, err)
+		}
+	}
+}
+
+// discard reports the values that the loader gave and the cache did not take. If the
+// call was concluded from elsewhere, it took none.
+func (c *Call) discard() {
+	for f := c.first; f != nil; f = f.next {
+		if f.Loaded && !f.stored {
+			if p := core.Attempt(func() { c.Job.Discard(f) }); p != nil {
+				c.loader.OnPanic(p)
+			}
+		}
+	}
+}
+
+// Remove removes the entry of a flight's key, unless the flight has been overtaken.
+func (l *Loader) Remove(f *Flight, op *core.Op) { l.remove(f, op, nil) }
+
+// remove also notes the key in absent, unless that is nil.
+func (l *Loader) remove(f *Flight, op *core.Op, absent *core.Cache) {
 	k := l.Cache.Lock(op)
 	defer k.Unlock()
 	if !f.Launched || f.Broken() {
 		return
 	}
 	k.Delete(f.Key, f.Value)
-	if l.Absent != nil {
-		_ = l.Absent.Write(&core.Op{Hash: f.Hash}, f.Key, l.Zero) // It is refused only after Close.
+	if absent != nil {
+		_ = absent.Write(&core.Op{Hash: f.Hash}, f.Key, l.Zero) // It is refused only after Close.
 	}
 }
 

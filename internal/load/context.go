@@ -2,6 +2,7 @@ package load
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -44,6 +45,13 @@ func (c *Call) context() context.Context {
 		c.stop()
 	}
 	return c.ctx
+}
+
+// timedOut reports whether the loader's context has reached its deadline.
+func (c *Call) timedOut() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.ctx != nil && errors.Is(c.ctx.Err(), context.DeadlineExceeded)
 }
 
 // cancel ends the loader's context.

@@ -8,6 +8,7 @@ package load
 import (
 	"context"
 	"errors"
+	"strconv"
 	"time"
 
 	"github.com/winnowcache/winnow/arena"
@@ -29,6 +30,7 @@ type Config struct {
 	Zero         arena.Ref // the value of each of them
 	Timeout      time.Duration
 	RefreshAfter time.Duration
+	StaleIfError bool
 	MaxRefreshes int
 	Stats        bool
 
@@ -48,10 +50,14 @@ type Job interface {
 	// Load runs the user's loader on the flights that were launched, and sets Loaded
 	// on those that get a value.
 	Load(ctx context.Context) error
-	// Store writes a flight's value with op.
-	Store(f *Flight, op *core.Op)
-	// Failed reports the failure of a flight's refresh.
+	// Store writes a flight's value with op, and returns the reason if that is refused.
+	Store(f *Flight, op *core.Op) error
+	// Failed reports a failure of a flight that its callers do not hear of.
 	Failed(f *Flight, err error)
+	// Discard reports a flight's value, which was loaded and not stored.
+	Discard(f *Flight)
+	// Spare returns a flight that has only its Value and Item.
+	Spare() *Flight
 }
 
 // Source is how a caller got its answer. Package winnow has the same numbers.
@@ -62,7 +68,15 @@ const (
 	Hit Source = iota
 	Loaded
 	Shared
+	Stale
 )
+
+func (s Source) String() string {
+	if s > Stale {
+		return "Source(" + strconv.Itoa(int(s)) + ")"
+	}
+	return [...]string{"cache", "loader", "shared", "stale"}[s]
+}
 
 // Flight is one key of a Call. If the call launches it, it is that key's load, and
 // other callers may wait for it.
@@ -78,7 +92,10 @@ type Flight struct {
 
 	Launched bool
 	Loaded   bool // Value holds what the loader gave
-	deserted bool // has lost all its waiters, and its loader has been told
+	stored   bool
+	covered  bool         // it failed, and a stale value stands in
+	Kept     core.Options // of the entry that it is to renew
+	deserted bool         // has lost all its waiters, and its loader has been told
 	waiters  int32
 	err      error // set before the call is done
 	call     *Call
@@ -103,16 +120,19 @@ func (l *Loader) Do(ctx context.Context, c *Call, force bool) {
 		if ctx.Done() == nil && l.Timeout == 0 {
 			ranHere = c.run() == nil
 		} else {
-			go c.run() //nolint:errcheck // Each flight carries the error.
+			go c.runAlone()
 		}
 	}
-	for f := range c.Flights {
-		if f.From == nil || f.Source == Hit {
+	for f := c.first; f != nil; f = f.next {
+		if f.From == nil || f.Source == Hit || f.Source == Stale {
 			continue
 		}
 		f.Err = l.await(ctx, outer, f.From)
 		if ranHere && f.From == f && f.Loaded && errors.Is(f.Err, core.ErrClosed) {
 			f.Err = nil // Close could not interrupt this caller.
+		}
+		if f.Err != nil && l.StaleIfError && !force {
+			l.fallBack(f)
 		}
 	}
 }
@@ -124,7 +144,7 @@ func (l *Loader) joinAll(ctx context.Context, c *Call, force bool) {
 			c.conclude(errAborted) // The clock panicked, and others may be waiting.
 		}
 	}()
-	for f := range c.Flights {
+	for f := c.first; f != nil; f = f.next {
 		if f.Err == nil {
 			f.Err = ctx.Err()
 		}
@@ -138,7 +158,8 @@ func (l *Loader) joinAll(ctx context.Context, c *Call, force bool) {
 // join answers a flight, or sets the one that it is to wait for. It removes nothing,
 // since OnRemove could not be called until the load was over.
 func (l *Loader) join(f *Flight, force bool) {
-	op := core.Op{Hash: f.Hash}
+	var op core.Op
+	op.Hash = f.Hash
 	k := l.Cache.Glance(&op)
 	defer k.Unlock()
 	if l.Cache.Closed() {
@@ -154,10 +175,16 @@ func (l *Loader) join(f *Flight, force bool) {
 	case l.knownAbsent(f):
 		f.Err = ErrNotFound
 		return
+	case l.backingOff(k, f):
+		return
 	}
 	if f.From, f.Source = l.shareable(k, f), Shared; f.From == nil {
-		f.From, f.Source = f, Loaded
+		if f.From, f.Source = f, Loaded; force {
+			f.Kept.Tags = e.Tags
+		}
 		f.launch(k, present)
+	} else if n := k.Counts(); n != nil {
+		n.Shared++
 	}
 	f.From.waiters++
 }
@@ -177,7 +204,7 @@ func (l *Loader) shareable(k core.Locked, f *Flight) *Flight {
 		return nil
 	}
 	other := w.Owner.(*Flight)
-	if other.deserted || other.call.home != f.call.home || other.call.refresh && l.outlasted(k, other) {
+	if other.deserted || w.Barred() || other.call.home != f.call.home || other.call.refresh && l.outlasted(k, other) {
 		return nil
 	}
 	return other
@@ -218,7 +245,8 @@ func (l *Loader) await(ctx context.Context, outer *Call, f *Flight) error {
 // waits for is cancelled, and a later caller does not inherit that. If it succeeds
 // all the same, its value is stored.
 func (l *Loader) leave(f *Flight) {
-	op := core.Op{Hash: f.Hash}
+	var op core.Op
+	op.Hash = f.Hash
 	k := l.Cache.Glance(&op)
 	f.waiters--
 	last := f.waiters == 0 && l.Timeout == 0

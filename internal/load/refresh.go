@@ -1,6 +1,7 @@
 package load
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -33,15 +34,17 @@ const (
 
 var errOutlasted = fmt.Errorf("winnow: the refresh outlasted its entry by a minute: %w", context.DeadlineExceeded)
 
-func (l *Loader) retryTime(now, failures int64) int64 {
-	wait := min(min(l.RefreshAfter, firstRetry)<<failures, max(l.RefreshAfter, lastRetry))
+// retryTime returns the refresh time of an entry whose refresh fails now.
+func (l *Loader) retryTime(now int64, e *core.Entry) int64 {
+	age, failures := cmp.Or(e.RefreshAfter, l.RefreshAfter), e.Refresh&failureMask
+	wait := min(min(age, firstRetry)<<failures, max(age, lastRetry))
 	return clock.After(now, wait)&^failureMask | failures
 }
 
 // Due reports whether an entry that was hit wants a refresh. It is a hint, checked
 // again under the lock.
 func (l *Loader) Due(p core.Place) bool {
-	return p.View.Fields().Has(slot.Refresh) && l.Cache.Clock.Reached(p.View.Load(p.Header, slot.Refresh)&^failureMask)
+	return p.View.Fields().Has(slot.Refresh) && l.Cache.Clock.Reached(p.View.RefreshAt(p.Header)&^failureMask)
 }
 
 // refreshes is the background calls that hold a place.
@@ -107,19 +110,20 @@ func (l *Loader) Refresh(ctx context.Context, c *Call) {
 			c.conclude(errAborted) // Nothing was due, or the clock panicked.
 		}
 	}()
-	for f := range c.Flights {
+	for f := c.first; f != nil; f = f.next {
 		l.launchIfDue(f)
 	}
 	if launched = c.wanted.Load() != 0; launched {
 		go func() {
 			c.keepChecking()
-			_ = c.run() // The flights report the error.
+			c.runAlone()
 		}()
 	}
 }
 
 func (l *Loader) launchIfDue(f *Flight) {
-	op := core.Op{Hash: f.Hash}
+	var op core.Op
+	op.Hash = f.Hash
 	k := l.Cache.Glance(&op)
 	defer k.Unlock()
 	e, present := k.Find(f.Key, arena.Ref{})
@@ -130,11 +134,11 @@ func (l *Loader) launchIfDue(f *Flight) {
 	// is noticed by one or the other.
 	if l.shareable(k, f) == nil {
 		f.waiters = 1 // the cache itself, which never leaves
-		f.lifespan = lifespan{expiry: l.Cache.Expiry(e.Times)}
+		f.Kept, f.lifespan = e.Options, lifespan{expiry: l.Cache.Expiry(e.Times)}
 		f.launch(k, true)
 	}
 	// Postponing keeps the requests during the load away from this lock.
-	if !k.SetRefresh(&e, l.retryTime(k.Now(), e.Refresh&failureMask)) && f.Launched {
+	if !k.SetRefresh(&e, l.retryTime(k.Now(), &e)) && f.Launched {
 		k.End(&f.Watch)
 		f.Launched = false
 		f.call.wanted.Add(-1)
@@ -145,15 +149,7 @@ func (l *Loader) launchIfDue(f *Flight) {
 func (l *Loader) backOff(k core.Locked, f *Flight) {
 	if e, present := k.Find(f.Key, arena.Ref{}); present && e.Refresh|failureMask != clock.Never {
 		failures := e.Refresh & failureMask
-		k.SetRefresh(&e, l.retryTime(k.Now(), failures)&^failureMask|min(failures+1, failureMask))
-	}
-}
-
-func (c *Call) reportFailure(err error) {
-	for f := range c.Flights {
-		if f.Launched {
-			c.Job.Failed(f, err)
-		}
+		k.SetRefresh(&e, l.retryTime(k.Now(), &e)&^failureMask|min(failures+1, failureMask))
 	}
 }
 
@@ -199,7 +195,7 @@ func (c *Call) keepChecking() {
 // check gives up a refresh that has outlasted all its entries.
 func (c *Call) check() {
 	hopeless := true
-	for f := range c.Flights {
+	for f := c.first; f != nil; f = f.next {
 		hopeless = c.loader.hopeless(f) && hopeless
 	}
 	if hopeless {
@@ -208,7 +204,8 @@ func (c *Call) check() {
 }
 
 func (l *Loader) hopeless(f *Flight) bool {
-	op := core.Op{Hash: f.Hash}
+	var op core.Op
+	op.Hash = f.Hash
 	k := l.Cache.Glance(&op)
 	defer k.Unlock()
 	return !f.Launched || l.outlasted(k, f)

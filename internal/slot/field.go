@@ -6,10 +6,12 @@ type Field uint8
 // The fields, in the order in which a slot has them. Those that a hit reads come
 // first.
 const (
-	Deadline Field = iota // of a Timed entry
-	Hash                  // of a key whose hash cannot be computed again
-	LastUse               // for a sliding deadline; readers raise it without a lock
-	Refresh               // when the entry is next due a refresh
+	Deadline   Field = iota // of a Timed entry
+	Hash                    // of a key whose hash cannot be computed again
+	LastUse                 // for a sliding deadline; readers raise it without a lock
+	Refresh                 // when the entry is next due a refresh, inverted so that 0 is never
+	OwnTTL                  // of an entry that can be refreshed; 0 is none
+	OwnRefresh              // its own RefreshAfter; 0 is none
 	Weight
 	Cost // the bits of a float64; 0 is none
 

@@ -26,6 +26,7 @@ const (
 	Live     State = 1 << 25 // the slot holds an entry
 	Timed    State = 1 << 26 // the entry has a deadline
 	Pinned   State = 1 << 27 // the entry is not to be evicted
+	Tagged   State = 1 << 28 // the entry has tags
 	Modified State = 1 << 29 // the entry was overwritten since insertion
 
 	FlagMask = version - 1 - MarkMask

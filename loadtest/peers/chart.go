@@ -40,10 +40,17 @@ const (
 	columns    = 2
 )
 
-var colours = map[role]string{ours: "#0072b2", peer: "#8a8f98", stale: "#d0d3d8", reference: "#d0d3d8"}
+var colours = map[role]string{ours: "#0072b2", coarse: "#56b4e9", peer: "#8a8f98", stale: "#d0d3d8", reference: "#d0d3d8"}
 
 func charts(r *results) map[string]chart {
 	all := map[string]chart{}
+	for _, row := range groupBy(r.Service, cell.row) {
+		c := chart{title: "Millions of requests a second, with a TTL and statistics: " + row[0].row()}
+		for _, each := range row {
+			c.panels = append(c.panels, each.panel(each.Workload))
+		}
+		all[fmt.Sprintf("service-%d-%d", row[0].Goroutines, row[0].Entries)] = c
+	}
 	for _, row := range groupBy(r.Throughput, cell.row) {
 		c := chart{title: "Millions of requests a second: " + row[0].row()}
 		for _, each := range row {
@@ -66,7 +73,11 @@ func charts(r *results) map[string]chart {
 				churned.bars = append(churned.bars, bar{u.Name, u.Role, u.Churned, fmt.Sprintf("%.1f", u.Churned)})
 			}
 		}
-		all[fmt.Sprintf("memory-%d", uses[0].Entries)] = chart{
+		name := fmt.Sprintf("memory-%d", uses[0].Entries)
+		if uses[0].Service {
+			name += "-service"
+		}
+		all[name] = chart{
 			"Heap bytes for each entry at " + uses[0].size() + " (less is better)", []panel{filled, churned},
 		}
 	}

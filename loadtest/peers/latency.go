@@ -41,7 +41,7 @@ func phaseNames() (names []string) {
 }
 
 // idle does nothing, to show the cost of the clock and the machine's own pauses.
-var idle = contender[uint64]{"no cache", reference, func(setup) (in instance[uint64], err error) {
+var idle = contender[uint64, uint64]{"no cache", reference, func(setup) (in instance[uint64, uint64], err error) {
 	in.Get = func(k uint64) (uint64, bool) { return 0, k%4 != 0 }
 	in.Set = func(uint64, uint64) {}
 	return in, nil
@@ -77,11 +77,11 @@ func measureLatency(ctx context.Context, s *settings, r *results) error {
 }
 
 func (p phase) measure(s *settings, base trial) (delays []delay, err error) {
-	chosen, err := choose[uint64](s.contenders, p.timed)
+	chosen, err := choose[uint64, uint64](s.contenders, p.timed)
 	if err != nil {
 		return nil, err
 	}
-	chosen = slices.DeleteFunc(chosen, func(c contender[uint64]) bool { return c.role == reference })
+	chosen = slices.DeleteFunc(chosen, func(c contender[uint64, uint64]) bool { return c.role == reference })
 	if p.name == "steady" {
 		chosen = append(chosen, idle)
 	}
@@ -115,16 +115,16 @@ type trial struct {
 	traffic             *loadtest.Traffic[uint64]
 	entries, goroutines int
 	length              time.Duration // of a phase that has no end of its own
-	contender           contender[uint64]
+	contender           contender[uint64, uint64]
 
-	cache   instance[uint64]
+	cache   instance[uint64, uint64]
 	callers []*caller
 	event   time.Duration
 }
 
 // caller is one goroutine's timings.
 type caller struct {
-	cache      instance[uint64]
+	cache      instance[uint64, uint64]
 	gets, sets histogram.Histogram
 	stream     []uint64
 	next       int // also the value to write
@@ -160,7 +160,7 @@ func (c *caller) aside(done func() bool) {
 }
 
 func (t *trial) open(ttl time.Duration) (err error) {
-	t.cache, err = t.contender.build(setup{t.entries, ttl})
+	t.cache, err = t.contender.build(setup{capacity: t.entries, ttl: ttl})
 	t.callers = make([]*caller, t.goroutines)
 	for g := range t.callers {
 		t.callers[g] = &caller{cache: t.cache, stream: t.traffic.Stream(g)}
@@ -310,7 +310,7 @@ func (t *trial) expiry() error {
 		}
 		// The fill outlasted the deadline.
 		t.cache.close()
-		t.cache = instance[uint64]{}
+		t.cache = instance[uint64, uint64]{}
 	}
 	return nil
 }

@@ -1,5 +1,5 @@
-// Command peers measures winnow beside other Go caches: throughput, throughput
-// with a TTL, memory and latency. docs/benchmarking.md describes the method.
+// Command peers measures winnow beside other Go caches: throughput in the service
+// profile, with no feature and with a TTL, memory and latency. docs/benchmarking.md describes the method.
 package main
 
 import (
@@ -42,6 +42,7 @@ type settings struct {
 }
 
 var modes = map[string]func(context.Context, *settings, *results) error{
+	"service":    measureService,
 	"throughput": measureThroughput,
 	"ttl":        measureTTL,
 	"memory":     measureMemory,
@@ -52,9 +53,10 @@ func parse(args []string, stderr io.Writer) (*settings, error) {
 	s := &settings{log: stderr}
 	f := flag.NewFlagSet("peers", flag.ContinueOnError)
 	f.SetOutput(stderr)
-	f.Func("mode", "`list` of throughput (the default), ttl, memory, latency",
-		words(&s.modes, "throughput", "ttl", "memory", "latency"))
-	f.Func("workloads", "`list` of read, mixed, aside, write", words(&s.workloads, "read", "mixed", "aside", "write"))
+	f.Func("mode", "`list` of throughput (the default), service, ttl, memory, latency",
+		words(&s.modes, "throughput", "service", "ttl", "memory", "latency"))
+	f.Func("workloads", "`list` of read, mixed, aside, write, and for service loader-read and loader-aside",
+		words(&s.workloads, serviceWorkloads...))
 	f.Func("keys", "`list` of uint64, string; memory and latency use uint64", words(&s.keys, "uint64", "string"))
 	f.Func("goroutines", "`list` of goroutine counts", numbers(&s.goroutines))
 	f.Func("entries", "`list` of capacities (default 65536; memory: 1000000; latency: both and 10000000)", numbers(&s.entries))
@@ -78,7 +80,7 @@ func parse(args []string, stderr io.Writer) (*settings, error) {
 	case s.output != "markdown" && s.output != "json":
 		return nil, fmt.Errorf("unknown -output %q; choose markdown or json", s.output)
 	}
-	_, err := choose[uint64](s.contenders, false)
+	_, err := choose[uint64, uint64](s.contenders, false)
 	return s, err
 }
 

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/winnowcache/winnow/loadtest"
 )
 
 func peers(t *testing.T, line string, more ...string) (string, error) {
@@ -23,7 +25,7 @@ func peers(t *testing.T, line string, more ...string) (string, error) {
 func TestEveryModeIsSavedAndPresentedAgain(t *testing.T) {
 	dir := t.TempDir()
 	saved := filepath.Join(dir, "results.json")
-	first, err := peers(t, "-mode throughput,ttl,latency -entries 2048 -goroutines 2 -rounds 1 -round 1ms -save", saved)
+	first, err := peers(t, "-mode service,throughput,ttl,latency -entries 2048 -goroutines 2 -rounds 1 -round 1ms -save", saved)
 	require.NoError(t, err)
 	again, err := peers(t, "", "-from", saved, "-svg", dir)
 	require.NoError(t, err)
@@ -33,6 +35,12 @@ func TestEveryModeIsSavedAndPresentedAgain(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, r.Throughput, 8)
 	require.Len(t, r.TTL, 2)
+	require.Len(t, r.Service, len(serviceWorkloads))
+	for _, c := range r.Service {
+		for _, s := range c.Speeds {
+			require.Positive(t, s.Ratio, "%s: %s", c.Workload, s.Name)
+		}
+	}
 	for _, c := range r.Throughput {
 		require.Len(t, c.Speeds, 9)
 		for _, s := range c.Speeds {
@@ -52,7 +60,7 @@ func TestEveryModeIsSavedAndPresentedAgain(t *testing.T) {
 
 	drawn, err := filepath.Glob(filepath.Join(dir, "*.svg"))
 	require.NoError(t, err)
-	require.Len(t, drawn, 4)
+	require.Len(t, drawn, 5)
 	for _, path := range drawn {
 		data, err := os.ReadFile(path)
 		require.NoError(t, err)
@@ -62,14 +70,14 @@ func TestEveryModeIsSavedAndPresentedAgain(t *testing.T) {
 
 func TestMemoryOfAKnownLayout(t *testing.T) {
 	const entries = 1 << 18
-	table := contender[uint64]{build: func(s setup) (in instance[uint64], err error) {
+	table := contender[uint64, uint64]{build: func(s setup) (in instance[uint64, uint64], err error) {
 		pairs := make([][2]uint64, s.capacity)
 		in.Set = func(k, v uint64) { pairs[k%entries] = [2]uint64{k, v} }
 		in.Get = func(k uint64) (uint64, bool) { return pairs[k%entries][1], pairs[k%entries][0] == k }
 		return in, nil
 	}}
 	for _, keys := range []int{entries, 2 * entries} {
-		size, err := bytesPerEntry(table, entries, keys)
+		size, err := bytesPerEntry(table, setup{capacity: entries}, keys, loadtest.Uint64Value)
 		require.NoError(t, err)
 		require.InDelta(t, 16, size, 1)
 	}
@@ -78,15 +86,16 @@ func TestMemoryOfAKnownLayout(t *testing.T) {
 func TestOnlyPeersSetThePace(t *testing.T) {
 	c := cell{Speeds: []speed{
 		{Role: ours, Median: 30}, {Role: peer, Median: 5}, {Role: peer, Median: 10},
-		{Role: stale, Median: 20}, {Role: reference, Median: 40},
+		{Role: stale, Median: 20}, {Role: reference, Median: 40}, {Role: coarse, Median: 50},
 	}}
 	c.rate()
 	require.Equal(t, 3.0, c.Speeds[0].Ratio)
+	require.Equal(t, 2.5, c.Speeds[5].Ratio)
 }
 
 func TestExactContendersKeepTheirDeadlines(t *testing.T) {
 	// golang-lru is left out: its goroutine would outlive the bubble.
-	chosen, err := choose[uint64]([]string{"winnow", "otter", "theine", "ristretto", "freelru"}, true)
+	chosen, err := choose[uint64, uint64]([]string{"winnow", "otter", "theine", "ristretto", "freelru"}, true)
 	require.NoError(t, err)
 	for _, c := range chosen {
 		synctest.Test(t, func(t *testing.T) {

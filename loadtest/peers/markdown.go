@@ -14,6 +14,7 @@ type document struct{ strings.Builder }
 func markdown(r *results) string {
 	var d document
 	d.line("Measured on %s.", r.Machine)
+	d.cells("Throughput in the service profile", r.Service)
 	d.cells("Throughput", r.Throughput)
 	d.cells("Throughput with a TTL on every entry", r.TTL)
 	d.memory(r.Memory)
@@ -66,7 +67,7 @@ func (d *document) cells(title string, cells []cell) {
 	d.line("Below: the median in millions of requests a second, ± half the range of the rounds, " +
 		"the hit ratio, and the ratio to the fastest peer. ristretto drops writes when it is busy.")
 	if slices.ContainsFunc(cells[0].Speeds, func(s speed) bool { return s.Role == stale }) {
-		d.line("† can serve an expired value, and does not count as the fastest peer.")
+		d.line("† can serve an expired value, and counts as the fastest peer only for winnow-coarse.")
 	}
 	for _, row := range rows {
 		d.line("### %s", row[0].row())
@@ -74,7 +75,7 @@ func (d *document) cells(title string, cells []cell) {
 		for _, c := range row {
 			for _, s := range c.Speeds {
 				text := fmt.Sprintf("%.1f ±%.0f%%", s.Median/1e6, 50*s.Spread)
-				if c.Workload != "write" {
+				if c.Workload != "write" && !strings.HasPrefix(c.Workload, loaderPrefix) {
 					text += fmt.Sprintf(", %.1f%%", 100*s.HitRatio)
 				}
 				if s.Ratio > 0 {
@@ -92,8 +93,8 @@ func (d *document) ratios(rows [][]cell) {
 	var g grid
 	for _, c := range slices.Concat(rows...) {
 		for _, s := range c.Speeds {
-			if s.Role == ours && s.Ratio > 0 {
-				g.put(s.Name+": "+c.row(), c.Workload, fmt.Sprintf("%.2f× %s", s.Ratio, c.fastestPeer().Name))
+			if (s.Role == ours || s.Role == coarse) && s.Ratio > 0 {
+				g.put(s.Name+": "+c.row(), c.Workload, fmt.Sprintf("%.2f× %s", s.Ratio, c.fastestPeer(s.Role).Name))
 			}
 		}
 	}
@@ -140,7 +141,12 @@ func (d *document) memory(uses []heapUse) {
 	}
 }
 
-func (u heapUse) size() string { return thousands(u.Entries) + " uint64 pairs" }
+func (u heapUse) size() string {
+	if u.Service {
+		return thousands(u.Entries) + " uint64 keys with pointer values, a TTL and statistics"
+	}
+	return thousands(u.Entries) + " uint64 pairs"
+}
 
 func (p phaseRun) size() string {
 	return thousands(p.Entries) + " entries, " + count(p.Goroutines, "goroutine")

@@ -15,6 +15,7 @@ const resultsVersion = 1
 type results struct {
 	Version    int        `json:"version"`
 	Machine    string     `json:"machine"`
+	Service    []cell     `json:"service,omitempty"`
 	Throughput []cell     `json:"throughput,omitempty"`
 	TTL        []cell     `json:"ttl,omitempty"`
 	Memory     []heapUse  `json:"memory,omitempty"`
@@ -45,6 +46,7 @@ type heapUse struct {
 	Name    string  `json:"name"`
 	Role    role    `json:"role"`
 	Entries int     `json:"entries"`
+	Service bool    `json:"service,omitempty"`
 	Filled  float64 `json:"filled"`
 	Churned float64 `json:"churned"` // 0 for a map that never evicts
 }
@@ -106,6 +108,7 @@ func load(paths []string) (*results, error) {
 		}
 		all.Machine = r.Machine
 		all.Throughput = append(all.Throughput, r.Throughput...)
+		all.Service = append(all.Service, r.Service...)
 		all.TTL = append(all.TTL, r.TTL...)
 		all.Memory = append(all.Memory, r.Memory...)
 		all.Latency = append(all.Latency, r.Latency...)

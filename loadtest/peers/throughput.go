@@ -55,9 +55,9 @@ func measureCells(ctx context.Context, s *settings, workloads []string, ttl time
 				return err
 			}
 			if c.Keys == "string" {
-				c.Speeds, err = race(ctx, s, setup{c.Entries, ttl}, loadtest.MapKeys(traffic, loadtest.StringKey))
+				c.Speeds, err = raceChosen(ctx, s, setup{capacity: c.Entries, ttl: ttl}, loadtest.MapKeys(traffic, loadtest.StringKey))
 			} else {
-				c.Speeds, err = race(ctx, s, setup{c.Entries, ttl}, traffic)
+				c.Speeds, err = raceChosen(ctx, s, setup{capacity: c.Entries, ttl: ttl}, traffic)
 			}
 			if err != nil {
 				return err
@@ -69,19 +69,31 @@ func measureCells(ctx context.Context, s *settings, workloads []string, ttl time
 	return nil
 }
 
-func race[K key](ctx context.Context, s *settings, su setup, traffic *loadtest.Traffic[K]) ([]speed, error) {
-	chosen, err := choose[K](s.contenders, su.ttl > 0)
+func raceChosen[K key](ctx context.Context, s *settings, su setup, traffic *loadtest.Traffic[K]) ([]speed, error) {
+	chosen, err := choose[K, uint64](s.contenders, su.ttl > 0)
 	if err != nil {
 		return nil, err
 	}
-	contenders := make([]loadtest.Contender[K, uint64], len(chosen))
+	return race(ctx, s, su, traffic, loadtest.Uint64Value, chosen)
+}
+
+func race[K key, V any](
+	ctx context.Context, s *settings, su setup, traffic *loadtest.Traffic[K], value func(uint64) V, chosen []contender[K, V],
+) ([]speed, error) {
+	contenders := make([]loadtest.Contender[K, V], len(chosen))
 	for i, c := range chosen {
-		contenders[i] = loadtest.Contender[K, uint64]{Name: c.name, New: func() (loadtest.Target[K, uint64], error) {
+		contenders[i] = loadtest.Contender[K, V]{Name: c.name, New: func() (loadtest.Target[K, V], error) {
 			in, err := c.build(su)
+			if su.loading != nil {
+				in.Get = func(k K) (V, bool) {
+					value, err := in.getOrLoad(k)
+					return value, err == nil
+				}
+			}
 			return in.Target, err
 		}}
 	}
-	measured, err := loadtest.Run(ctx, traffic, loadtest.Uint64Value, s.options(), contenders...)
+	measured, err := loadtest.Run(ctx, traffic, value, s.options(), contenders...)
 	speeds := make([]speed, len(measured))
 	for i, m := range measured {
 		speeds[i] = speed{
@@ -91,10 +103,10 @@ func race[K key](ctx context.Context, s *settings, su setup, traffic *loadtest.T
 	return speeds, err
 }
 
-// fastestPeer returns the zero speed if no peer ran.
-func (c cell) fastestPeer() (best speed) {
+// fastestPeer returns the one to compare a role with, or the zero speed if none ran.
+func (c cell) fastestPeer(of role) (best speed) {
 	for _, s := range c.Speeds {
-		if s.Role == peer && s.Median > best.Median {
+		if (s.Role == peer || s.Role == stale && of == coarse) && s.Median > best.Median {
 			best = s
 		}
 	}
@@ -102,9 +114,9 @@ func (c cell) fastestPeer() (best speed) {
 }
 
 func (c cell) rate() {
-	if best := c.fastestPeer().Median; best > 0 {
-		for i := range c.Speeds {
-			c.Speeds[i].Ratio = c.Speeds[i].Median / best
+	for i, s := range c.Speeds {
+		if best := c.fastestPeer(s.Role).Median; best > 0 {
+			c.Speeds[i].Ratio = s.Median / best
 		}
 	}
 }

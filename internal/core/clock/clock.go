@@ -70,6 +70,9 @@ func raise(a *atomic.Int64, t int64) int64 {
 	}
 }
 
+// Ahead reports whether t is sure to be in the future, without a look at the clock.
+func (c *Clock) Ahead(t int64) bool { return t > c.horizon.Load() }
+
 // Reached reports whether it is t or later. It is never true too early.
 func (c *Clock) Reached(t int64) bool { return t <= c.horizon.Load() && c.check(t) }
 

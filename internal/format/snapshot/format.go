@@ -8,8 +8,9 @@ import (
 )
 
 const (
-	magic   = "WINNOWSS"
-	version = 1
+	magic = "WINNOWSS"
+	// Version 2 adds three parts to a record. A writer that needs none writes version 1.
+	newest = 2
 
 	// MaxRecord is the most bytes that a record's key and value may take together.
 	MaxRecord = 1 << 40
@@ -28,8 +29,11 @@ const (
 	pinned
 	hasLastUse
 	hasRefresh
+	hasTTL
+	hasRefreshAfter
+	hasTags
 
-	knownFlags = 1<<iota - 1
+	version1Flags = hasTTL - 1
 )
 
 // ErrBad is wrapped by every error that is due to what a stream holds.
@@ -43,4 +47,8 @@ type Record struct {
 	Refresh    time.Time // when a refresh is due
 	Cost       float64
 	Pinned     bool
+
+	// From version 2.
+	TTL, RefreshAfter time.Duration // the entry's own
+	Tags              []string
 }

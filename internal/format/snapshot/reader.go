@@ -23,6 +23,7 @@ type Reader struct {
 	frame   []byte // the buffer
 	payload []byte // what is left of the present frame
 	record  []byte
+	version uint32
 	ended   bool
 	err     error // the first one; later reads return zeros
 }
@@ -31,13 +32,12 @@ type Reader struct {
 func NewReader(in io.Reader) (*Reader, error) {
 	r := &Reader{in: in, sum: xxhash.New(), frame: make([]byte, frameSize+8)}
 	head := r.raw(len(magic) + 4)
-	switch {
+	switch r.version = binary.LittleEndian.Uint32(head[len(magic):]); {
 	case r.err != nil:
 	case string(head[:len(magic)]) != magic:
 		r.fail("it does not start with %q", magic)
-	case binary.LittleEndian.Uint32(head[len(magic):]) != version:
-		r.fail("its format is version %d, and this release reads version %d",
-			binary.LittleEndian.Uint32(head[len(magic):]), version)
+	case r.version < 1 || r.version > newest:
+		r.fail("its format is version %d, and this release reads versions 1 to %d", r.version, newest)
 	}
 	_, _ = r.sum.Write(head) // A hash does not fail.
 	r.Codec = string(r.take(nil, uint64(r.byte())))
@@ -51,7 +51,7 @@ func (r *Reader) Next() (Record, error) {
 		return Record{}, io.EOF
 	}
 	flags := r.byte()
-	if flags&^knownFlags != 0 {
+	if r.version == 1 && flags&^version1Flags != 0 {
 		r.fail("a record has the unknown flags %#x", flags)
 	}
 	rec := Record{
@@ -65,6 +65,12 @@ func (r *Reader) Next() (Record, error) {
 		r.take(bits[:0], 8)
 		if rec.Cost = math.Float64frombits(binary.LittleEndian.Uint64(bits[:])); !(rec.Cost > 0) || math.IsInf(rec.Cost, 0) {
 			r.fail("a record has the cost %v", rec.Cost)
+		}
+	}
+	rec.TTL, rec.RefreshAfter = r.duration(flags&hasTTL), r.duration(flags&hasRefreshAfter)
+	if flags&hasTags != 0 {
+		for n := r.uvarint(); n > 0 && r.err == nil; n-- {
+			rec.Tags = append(rec.Tags, string(r.take(nil, r.uvarint())))
 		}
 	}
 	keyLen, valueLen := r.uvarint(), r.uvarint()
@@ -144,6 +150,17 @@ func (r *Reader) uvarint() uint64 {
 		r.fail("a number is too long")
 	}
 	return n
+}
+
+func (r *Reader) duration(present byte) time.Duration {
+	if present == 0 {
+		return 0
+	}
+	d := time.Duration(r.uvarint())
+	if d <= 0 {
+		r.fail("a duration is out of range")
+	}
+	return d
 }
 
 // maxSeconds is far beyond any deadline, and far within what time.Time holds.

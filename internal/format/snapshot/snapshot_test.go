@@ -34,7 +34,7 @@ func framed(payloads ...[]byte) []byte { return slices.Concat(frames(payloads...
 
 func write(t testing.TB, codec string, records ...Record) []byte {
 	var out bytes.Buffer
-	w, err := NewWriter(&out, codec)
+	w, err := NewWriter(&out, codec, slices.ContainsFunc(records, func(r Record) bool { return r.Tags != nil }))
 	require.NoError(t, err)
 	for _, record := range records {
 		require.NoError(t, w.Write(record))
@@ -65,6 +65,16 @@ var (
 	}
 	fullPayload = []byte("\x01c" + "\x1f" + "\x02\x02" + "\x03\x03" + "\x80\x01\x80\x01" + "\x00\x00\x00\x00\x00\x00\x00\x40" + "\x01\x02kvv")
 )
+
+func TestVersion2AddsDurationsAndTags(t *testing.T) {
+	record := Record{Key: []byte("k"), Value: []byte("v"), TTL: 5, RefreshAfter: 128, Tags: []string{"", "ab"}}
+	stream := write(t, "c", record)
+	assert.Equal(t, "WINNOWSS\x02\x00\x00\x00", string(stream[:12]))
+	assert.Contains(t, string(stream), "\x01c"+"\xe0"+"\x05"+"\x80\x01"+"\x02\x00\x02ab"+"\x01\x01kv")
+	records, err := read(stream)
+	require.NoError(t, err)
+	assert.Equal(t, []Record{record}, records)
+}
 
 func TestTheFormatIsTheDocumentedOne(t *testing.T) {
 	assert.Equal(t, framed(fullPayload), write(t, "c", fullRecord))
@@ -105,7 +115,7 @@ func TestABadStreamIsExplainedAndAllocatesLittle(t *testing.T) {
 	for want, streams := range map[string][][]byte{
 		"cut short":            {nil, framed(fullPayload)[:20]},
 		"does not start with":  {[]byte("something else entirely")},
-		"version 2":            {[]byte("WINNOWSS\x02\x00\x00\x00")},
+		"version 3":            {[]byte("WINNOWSS\x03\x00\x00\x00")},
 		"a frame claims":       {[]byte("WINNOWSS\x01\x00\x00\x00\xff\xff\xff\xff")},
 		"unknown flags":        {record([]byte{0x20, 0, 0})},
 		"the cost":             {record(cost(0)), record(cost(-1)), record(cost(math.NaN())), record(cost(math.Inf(1)))},
@@ -127,7 +137,7 @@ func TestABadStreamIsExplainedAndAllocatesLittle(t *testing.T) {
 }
 
 func TestALongCodecNameIsRefused(t *testing.T) {
-	_, err := NewWriter(io.Discard, strings.Repeat("x", maxCodecName+1))
+	_, err := NewWriter(io.Discard, strings.Repeat("x", maxCodecName+1), true)
 	assert.ErrorContains(t, err, "name")
 }
 

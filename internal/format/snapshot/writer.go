@@ -20,11 +20,16 @@ type Writer struct {
 }
 
 // NewWriter starts a snapshot whose keys and values are in the named encoding.
-func NewWriter(out io.Writer, codec string) (*Writer, error) {
+// Unless it is extended, its records must have nothing from version 2.
+func NewWriter(out io.Writer, codec string, extended bool) (*Writer, error) {
 	if len(codec) > maxCodecName {
 		return nil, fmt.Errorf("winnow: the codec's name is longer than %d bytes", maxCodecName)
 	}
 	w := &Writer{out: out, sum: xxhash.New(), frame: make([]byte, 4, 4+frameSize+8)}
+	version := uint32(1)
+	if extended {
+		version = newest
+	}
 	w.emit(binary.LittleEndian.AppendUint32([]byte(magic), version))
 	w.put(append([]byte{byte(len(codec))}, codec...))
 	return w, w.err
@@ -42,6 +47,15 @@ func (w *Writer) Write(r Record) error {
 	if r.Cost != 0 {
 		w.head[0] |= hasCost
 		w.head = binary.LittleEndian.AppendUint64(w.head, math.Float64bits(r.Cost))
+	}
+	w.appendDuration(hasTTL, r.TTL)
+	w.appendDuration(hasRefreshAfter, r.RefreshAfter)
+	if len(r.Tags) > 0 {
+		w.head[0] |= hasTags
+		w.head = binary.AppendUvarint(w.head, uint64(len(r.Tags)))
+	}
+	for _, tag := range r.Tags {
+		w.head = append(binary.AppendUvarint(w.head, uint64(len(tag))), tag...)
 	}
 	if r.Pinned {
 		w.head[0] |= pinned
@@ -67,6 +81,13 @@ func (w *Writer) appendTime(flag byte, t time.Time) {
 	if !t.IsZero() {
 		w.head[0] |= flag
 		w.head = binary.AppendUvarint(binary.AppendVarint(w.head, t.Unix()), uint64(t.Nanosecond()))
+	}
+}
+
+func (w *Writer) appendDuration(flag byte, d time.Duration) {
+	if d != 0 {
+		w.head[0] |= flag
+		w.head = binary.AppendUvarint(w.head, uint64(d))
 	}
 }
 

@@ -39,6 +39,11 @@ func Of(cache Source) []Series {
 		{"loads_total", "Finished calls of a loader, refreshes included.", "", func(s stats) float64 { return float64(s.Loads) }},
 		{"load_errors_total", "Loads that failed, other than with not found.", "", func(s stats) float64 { return float64(s.LoadErrors) }},
 		{"load_seconds_total", "Time spent in loaders.", "", func(s stats) float64 { return s.LoadTime.Seconds() }},
+		{"load_timeouts_total", "Loads that failed because they ran out of time.", "", func(s stats) float64 { return float64(s.LoadTimeouts) }},
+		{"shared_loads_total", "Keys whose caller waited for another's load.", "", func(s stats) float64 { return float64(s.SharedLoads) }},
+		{"unstored_loads_total", "Loaded values that were not stored.", "", func(s stats) float64 { return float64(s.UnstoredLoads) }},
+		{"stale_hits_total", "Misses that were answered with a stale value.", "", func(s stats) float64 { return float64(s.StaleHits) }},
+		{"tag_deletes_total", "Entries that were deleted by tag.", "", func(s stats) float64 { return float64(s.TagDeletes) }},
 
 		{"locks_total", "Times that a write took a shard's lock.", "", func(s stats) float64 { return float64(s.Locks) }},
 		{"locks_contended_total", "Times that a write waited for a shard's lock.", "", func(s stats) float64 { return float64(s.Contended) }},

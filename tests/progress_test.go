@@ -1,0 +1,250 @@
+package tests
+
+import (
+	"context"
+	"math/rand/v2"
+	"runtime"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/winnowcache/winnow"
+)
+
+// inside starts a call on another goroutine from within the cache's locks, and gives it
+// time to finish if it does not need them. The result waits for it.
+func inside(call func()) (wait func()) {
+	var finished atomic.Bool
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		call()
+		finished.Store(true)
+	}()
+	for i := 0; i < 2000 && !finished.Load(); i++ {
+		runtime.Gosched()
+	}
+	return func() { <-done }
+}
+
+// A sweep has removed the last expired entry and is compacting the shard when Len comes.
+func TestLenDoesNotCountWhatAnotherCallIsSweeping(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var clock fakeClock
+		var c *intCache
+		var wait func()
+		var length int
+		c = newCache(t, intConfig{Capacity: 1000, Shards: 1, Now: clock.Now, Policy: hookedPolicy(func(method string) {
+			if method == "Order" && wait == nil {
+				wait = inside(func() { length = c.Len() })
+			}
+		})})
+		fill(t, c, 0, 10)
+		for key := 10; key < 900; key++ {
+			c.SetWithTTL(key, key, 1)
+		}
+		clock.advance(1)
+		c.Sweep()
+		wait()
+		assert.Equal(t, 10, length)
+	})
+}
+
+func TestTotalsNeverShowMoreThanTheLimit(t *testing.T) {
+	const limit = 1000
+	c := newCache(t, intConfig{MaxWeight: limit, Shards: 16, Weigher: func(int, int) int64 { return limit }})
+	key := 0
+	defer meanwhile(func() {
+		for range 100 {
+			key++
+			c.Set(key, key)
+		}
+	})()
+	for range scaled(20_000) {
+		var sum int64
+		for _, s := range c.ShardStats() {
+			sum += s.Weight
+		}
+		require.LessOrEqual(t, max(sum, c.Stats().Weight, int64(c.Len())*limit), int64(limit))
+	}
+}
+
+// A Compute yields while it has the key, so a write always finds the key claimed. One
+// that let go of its place in the queue would be overtaken until the Computes gave up.
+func TestComputesDoNotStarveAWrite(t *testing.T) {
+	const giveUp = 1_000_000
+	for name, write := range map[string]func(*intCache){
+		"Set":        func(c *intCache) { c.Set(1, 0) },
+		"Delete":     func(c *intCache) { c.Delete(1) },
+		"Pin":        func(c *intCache) { _, _ = c.Pin(1) },
+		"DeleteFunc": func(c *intCache) { c.DeleteFunc(func(int, int) bool { return true }) },
+	} {
+		c := newCache(t, intConfig{Capacity: 10})
+		var computes atomic.Int64
+		var written atomic.Bool
+		together(5, func(id int, _ *rand.Rand) {
+			for id == 0 && !written.Load() {
+				if runtime.Gosched(); computes.Load() > 100 {
+					write(c)
+					written.Store(true)
+				}
+			}
+			for !written.Load() && computes.Load() < giveUp {
+				_, _, _ = c.Compute(1, func(n int, _ bool) (int, winnow.Action) {
+					computes.Add(1)
+					runtime.Gosched()
+					return n + 1, winnow.Store
+				})
+			}
+		})
+		assert.Less(t, computes.Load(), int64(giveUp), name)
+	}
+}
+
+func TestDeleteFuncEndsWhateverItsFunctionDoesToTheEntry(t *testing.T) {
+	for name, tc := range map[string]struct {
+		touch         func(*intCache, int)
+		asks, deleted int
+	}{
+		"Get":    {func(c *intCache, _ int) { c.Get(1) }, 1, 1},
+		"SetTTL": {func(c *intCache, _ int) { _, _ = c.SetTTL(1, time.Hour) }, 1, 1},
+		"Pin":    {func(c *intCache, _ int) { _, _ = c.Pin(1) }, 1, 1},
+		"Delete": {func(c *intCache, _ int) { c.Delete(1) }, 1, 0},
+		"Set":    {func(c *intCache, value int) { c.Set(1, value+1) }, 3, 0},
+	} {
+		c, asks := newCache(t, intConfig{Capacity: 10}), 0
+		c.Set(1, 0)
+		deleted := c.DeleteFunc(func(_, value int) bool {
+			asks++
+			tc.touch(c, value)
+			return asks < 100
+		})
+		assert.Equal(t, []int{tc.asks, tc.deleted}, []int{asks, deleted}, name)
+	}
+}
+
+// An overwrite lands during each of the reader's readings of the clock.
+func TestAReadOfATimedEntryDoesNotRetry(t *testing.T) {
+	for _, config := range []intConfig{{TTL: time.Hour}, {IdleTTL: time.Hour}} {
+		for name, read := range map[string]func(*intCache) bool{
+			"Get":  func(c *intCache) bool { _, ok := c.Get(1); return ok },
+			"Peek": func(c *intCache) bool { _, ok := c.Peek(1); return ok },
+			"TTL":  func(c *intCache) bool { _, ok := c.TTL(1); return ok },
+			"All":  func(c *intCache) bool { return len(keysOf(c.All())) == 1 },
+		} {
+			var c *intCache
+			var armed atomic.Bool
+			readings := 0
+			config.Capacity, config.Now = 10, func() time.Time {
+				if armed.CompareAndSwap(true, false) {
+					c.Set(1, 2) // An overwrite needs no lock that the reader can hold here.
+					readings++
+					armed.Store(readings < 100)
+				}
+				return epoch
+			}
+			synctest.Test(t, func(t *testing.T) {
+				c = newCache(t, config)
+				c.Set(1, 1)
+				armed.Store(true)
+				assert.True(t, read(c), name)
+				armed.Store(false)
+				assert.LessOrEqual(t, readings, 3, name)
+			})
+		}
+	}
+}
+
+func TestAWriteThatWaitedStartsItsTTLAfterward(t *testing.T) {
+	for name, config := range map[string]intConfig{
+		"TTL":      {TTL: time.Minute},
+		"ExpireAt": {ExpireAt: winnow.Every(time.Minute, time.UTC)},
+	} {
+		var clock fakeClock
+		var c *intCache
+		var wait func()
+		read := make(chan struct{}, 100)
+		config.Capacity, config.Shards = 10, 1
+		config.Now = func() time.Time {
+			defer func() { read <- struct{}{} }()
+			return clock.Now()
+		}
+		config.Policy = hookedPolicy(func(method string) {
+			if method == "Order" { // The lock is held for an hour.
+				for len(read) > 0 {
+					<-read
+				}
+				wait = inside(func() { c.Set(1, 1) })
+				<-read
+				clock.advance(time.Hour)
+				for range 20_000 { // until the write has tried the lock
+					runtime.Gosched()
+				}
+			}
+		})
+		c = newCache(t, config)
+		keysOf(c.Hottest())
+		wait()
+		left, _ := c.TTL(1)
+		assert.Equal(t, time.Minute, left, name)
+	}
+}
+
+func TestAWriteThatWaitedForComputeIsAlive(t *testing.T) {
+	var clock fakeClock
+	c := newCache(t, intConfig{Capacity: 10, ExpireAt: winnow.Every(time.Minute, time.UTC), Now: clock.Now})
+	var wait func()
+	_, _, err := c.Compute(1, func(int, bool) (int, winnow.Action) {
+		wait = inside(func() { c.Set(1, 2) })
+		clock.advance(time.Hour)
+		return 1, winnow.Store
+	})
+	require.NoError(t, err)
+	wait()
+	requireValue(t, c, 1, 2)
+}
+
+func TestDeleteFuncReportsAnEntryThatExpiredMeanwhileAsExpired(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var clock fakeClock
+		var told journal
+		c := newCache(t, intConfig{Capacity: 10, TTL: time.Minute, Now: clock.Now, OnRemove: told.add})
+		c.Set(1, 1)
+		assert.Zero(t, c.DeleteFunc(func(int, int) bool { clock.advance(time.Hour); return true }))
+		assert.Equal(t, []intRemoval{{Key: 1, Value: 1, Cause: winnow.Expired}}, told.take())
+	})
+}
+
+func TestReloadReportsAnExpiredValueBeforeItsLoaderRuns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var clock fakeClock
+		var told journal
+		c := newCache(t, intConfig{Capacity: 10, TTL: time.Minute, Now: clock.Now, OnRemove: told.add})
+		c.Set(1, 1)
+		clock.advance(time.Hour)
+		reports, err := c.Reload(t.Context(), 1, func(context.Context, int) (int, error) { return len(told.take()), nil })
+		assert.Equal(t, outcome{1, nil}, outcome{reports, err})
+	})
+}
+
+func TestNoReadHitsOnceAWriteHasFoundTheCacheClosed(t *testing.T) {
+	const keys = 200
+	for range scaled(200) {
+		c := newCache(t, intConfig{Capacity: 2 * keys, Shards: 64})
+		fill(t, c, 0, keys)
+		together(2, func(id int, _ *rand.Rand) {
+			if id == 0 {
+				assert.NoError(t, c.Close())
+				return
+			}
+			for c.Put(keys, 0, pinned) == nil {
+				runtime.Gosched()
+			}
+			assert.Empty(t, keysOf(c.All()))
+		})
+	}
+}
