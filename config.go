@@ -14,7 +14,7 @@ import (
 // Config describes a cache. It needs Capacity, or MaxWeight with Weigher, or Unlimited.
 // Every other field is optional, and costs no time or memory when left zero.
 //
-// Only OnRemove, OnDiscard and OnError may call the cache; the other functions must not.
+// Only the functions whose names start with On may call the cache.
 type Config[K comparable, V any] struct {
 	// Capacity is the most entries that the cache holds.
 	Capacity int
@@ -31,8 +31,15 @@ type Config[K comparable, V any] struct {
 	MaxEntryWeight int64
 
 	// Shards is the number of lock stripes, from 1 to 65,536. Zero chooses from
-	// GOMAXPROCS and the limit.
+	// GOMAXPROCS and Capacity. With no Capacity it chooses again as the cache finds out
+	// how many entries it holds.
 	Shards int
+	// MaxShards, if set, lets the cache change its number of shards as its writers
+	// contend, from MinShards to MaxShards. It begins at Shards. Writes do the work, so an
+	// idle cache does none.
+	MinShards, MaxShards int
+	// OnReshard is told of each change in the number of shards, with no lock held.
+	OnReshard func(from, to int)
 	// Policy decides what to evict. Nil is adaptive.New().
 	Policy policy.Factory
 	// Hash must give equal keys equal hashes. It makes placement the same in
@@ -118,6 +125,7 @@ func (c *Config[K, V]) settings() *settings {
 	return &settings{
 		Config: core.Config{
 			Weighted: c.Weigher != nil, Shards: c.Shards, Policy: c.Policy,
+			MinShards: c.MinShards, MaxShards: c.MaxShards, OnReshard: c.OnReshard,
 			TTL: c.TTL, TTLFunc: c.TTLFunc != nil, ExpireAt: c.ExpireAt, Jitter: c.Jitter, IdleTTL: c.IdleTTL,
 			Now: c.Now, ClockResolution: c.ClockResolution,
 			RefreshAfter: c.RefreshAfter, StaleIfError: c.StaleIfError, Stats: c.Stats,
@@ -171,14 +179,21 @@ func (s *settings) start(cache *core.Cache, loader *load.Loader, zero arena.Ref)
 	onError := s.onError
 	s.OnPanic = func(p *core.Panic) { report(onError, (*PanicError)(p)) }
 	if s.Limit = max(s.capacity, s.maxWeight); s.unlimited {
-		s.Limit, s.maxWeight = math.MaxInt64, math.MaxInt64
+		s.Limit = math.MaxInt64
 	}
-	s.Shards = cmp.Or(s.Shards, defaultShards(s.capacity, s.maxWeight))
+	if s.Shards == 0 {
+		if s.Shards = defaultShards(s.capacity); s.capacity == 0 {
+			s.Fit = defaultShards
+		}
+		if s.MaxShards > 0 {
+			s.Shards = min(max(s.Shards, s.MinShards), s.MaxShards)
+		}
+	}
 	if s.notFoundTTL > 0 {
 		capacity := int64(cmp.Or(s.notFoundCapacity, defaultNotFoundCapacity))
 		s.Shadow = new(core.Cache)
 		if err := s.Shadow.Start(core.Config{
-			Slabs: s.Slabs, Limit: capacity, Shards: defaultShards(capacity, 0), TTL: s.notFoundTTL,
+			Slabs: s.Slabs, Limit: capacity, Shards: defaultShards(capacity), TTL: s.notFoundTTL,
 			Now: s.Now, ClockResolution: s.ClockResolution, OnPanic: s.OnPanic,
 		}); err != nil {
 			return err

@@ -5,11 +5,21 @@ import (
 	"runtime"
 )
 
-// Shards returns the number of shards.
+// Shards returns the number of shards. While that changes, it is the new number.
 func (c *Cache[K, V]) Shards() int { return c.core.Shards() }
 
 // ShardStats describes each shard. It first frees any expired entries.
+//
+// When the number of shards changes, what each had counted passes to one of the new ones.
+// So totals only rise, but compare single shards only while Stats.Reshards stays the same.
 func (c *Cache[K, V]) ShardStats() []Stats { return publicStats(c.core.ShardStats()) }
+
+// Reshard changes the number of shards, to one from 1 to 65,536, while the cache serves.
+// Entries keep all that they have, and no other call is interrupted. A cache that chose
+// its number from its entries stops doing so.
+//
+// It moves one old shard at a time, and calls on keys of that shard wait meanwhile.
+func (c *Cache[K, V]) Reshard(n int) error { return c.core.Reshard(n) }
 
 const (
 	// minShardEntries keeps a shard large enough for its policy to tell good
@@ -21,15 +31,11 @@ const (
 	maxDefaultShards = 1 << 10
 	// shardsPerProc makes it unlikely that two cores want the same lock.
 	shardsPerProc = 32
-	// guessedWeight stands in for the mean weight, which is not known yet. Too
-	// high a guess costs write throughput; too low a one costs hits.
-	guessedWeight = 256
 )
 
-// defaultShards returns the count for a cache with one of the two limits.
-func defaultShards(capacity, maxWeight int64) int {
-	entries := max(capacity, maxWeight/guessedWeight)
-	wanted := max(shardsPerProc*int64(runtime.GOMAXPROCS(0)), capacity/maxShardEntries)
+// defaultShards returns the number of shards for so many entries.
+func defaultShards(entries int64) int {
+	wanted := max(shardsPerProc*int64(runtime.GOMAXPROCS(0)), entries/maxShardEntries)
 	n := max(1, min(wanted, entries/minShardEntries, maxDefaultShards))
 	return 1 << (bits.Len64(uint64(n)) - 1)
 }

@@ -47,6 +47,8 @@ type Stats struct {
 	// StaleHits counts the misses that were answered with a stale value, and
 	// TagDeletes those of Deleted that were due to DeleteTagged.
 	StaleHits, TagDeletes uint64
+	// Reshards counts the changes of the number of shards. The first shard has them.
+	Reshards uint64
 }
 
 // HitRatio returns the share of requests that were hits, or 0 if there were none.
@@ -75,5 +77,57 @@ func (c *Cache[K, V]) Policy() string { return c.core.Spec().Name }
 // f runs on the requesting goroutine, with no lock held, and may still be running
 // when stop returns. The hash is not a secure digest of the key.
 func (c *Cache[K, V]) Sample(share float64, f func(hash uint64)) (stop func(), err error) {
-	return c.core.Sample(share, f)
+	return c.core.Sample("Sample", share, &core.Sampler{Request: f})
+}
+
+// EventKind is what happened in an Event.
+type EventKind uint8
+
+// The kinds of event.
+const (
+	EventHit    EventKind = iota // a request found a value
+	EventMiss                    // a request found none
+	EventWrite                   // a value was stored
+	EventChange                  // an entry's deadline or pin was changed
+	EventDelete                  // a key was deleted, whether or not it had a value
+	EventClear                   // the cache was cleared; there is no Hash
+	EventHeld                    // an entry was there when Observe began
+)
+
+// Event is something that the cache's callers did. What the cache does by itself, such as
+// evicting, is not an event.
+type Event struct {
+	Kind EventKind
+	Hash uint64
+	// At is the time on the cache's clock since the cache was made.
+	At time.Duration
+
+	// The rest describes the entry afterward, if the event has one.
+	Weight int64
+	// TTL is the time until its deadline, or Forever. IdleTTL is the cache's.
+	TTL, IdleTTL time.Duration
+	// OwnTTL means that the write chose its TTL, and Loaded that a loader gave its value.
+	OwnTTL, Pinned, Loaded bool
+}
+
+// Observe is Sample for every kind of event, which is what a replay of the traffic needs.
+// Before it returns, it gives f an EventHeld for each entry in the share, from the least
+// worth keeping. Other events may come between those.
+//
+// f may run under a lock of the cache, so it must be quick and must not call the cache.
+func (c *Cache[K, V]) Observe(share float64, f func(Event)) (stop func(), err error) {
+	s := sampler(f)
+	if stop, err = c.core.Sample("Observe", share, s); err == nil {
+		c.core.TellHeld(s, c.cursor(core.ColdestFirst).Cursor)
+	}
+	return stop, err
+}
+
+func sampler(f func(Event)) *core.Sampler {
+	if f == nil {
+		return new(core.Sampler)
+	}
+	return &core.Sampler{Event: func(e core.Event) {
+		f(Event{EventKind(e.Kind), e.Hash, e.At, e.Weight, e.TTL, e.IdleTTL, e.OwnTTL, e.Pinned, e.Loaded})
+	}}
 }

@@ -266,21 +266,24 @@ func (s *Slabs) Detach(h *slot.Header) *slot.Header {
 	return copied
 }
 
-// Move copies a retired slot of another list, all but its header, into one that no
-// reader can reach yet. The list has at least the other's fields.
+// Move copies a retired slot of another list, all but its header, into a free one. The
+// list has at least the other's fields.
 func (s *Slabs) Move(to *slot.Header, other *Slabs, from *slot.Header) {
 	if s.key.width != 0 {
-		loadWords(keyAt(to), keyAt(from), 0, uintptr(s.key.width), s.key.mask)
+		storeWords(keyAt(to), keyAt(from), s.key)
 	}
 	if s.value.width != 0 {
-		loadWords(s.valueAt(to), other.valueAt(from), 0, uintptr(s.value.width), s.value.mask)
+		storeWords(s.valueAt(to), other.valueAt(from), s.value)
 	}
 	for f := range slot.NumFields {
-		if other.fields.Has(f) {
-			*s.Field(to, f) = other.Load(from, f)
+		switch {
+		case other.fields.Has(f):
+			release.Int64(s.Field(to, f), other.Load(from, f))
+		case !s.fields.Has(f):
+		case f == slot.Hash:
+			release.Int64(s.Field(to, f), int64(other.Hash(from)))
+		default:
+			release.Int64(s.Field(to, f), 0)
 		}
-	}
-	if s.fields.Has(slot.Hash) && !other.fields.Has(slot.Hash) {
-		*s.Field(to, slot.Hash) = int64(other.Hash(from))
 	}
 }

@@ -59,3 +59,14 @@ func TestAdviseNeedsCountersInOrder(t *testing.T) {
 		require.ErrorContains(t, err, "same shards")
 	}
 }
+
+func TestAdviceAcrossAReshardIsToLookAgain(t *testing.T) {
+	c, err := winnow.New(winnow.Config[int, int]{Capacity: 100, Shards: 2, Stats: true})
+	require.NoError(t, err)
+	earlier := c.ShardStats()
+	require.NoError(t, c.Reshard(5))
+	a, err := Advise(earlier, c.ShardStats())
+	require.NoError(t, err)
+	require.Equal(t, 5, a.Shards)
+	require.Contains(t, a.Reason, "changed")
+}

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -95,6 +97,8 @@ func configOf(b *testing.B, name string) winnow.Config[uint64, uint64] {
 	return winnow.Config[uint64, uint64]{Policy: factory}
 }
 
+const shortRound = 40 * time.Millisecond
+
 var benchPolicies = []string{"adaptive", "sieve", "clock", "fifo", "lru", "sampled-lru"}
 
 func benchWorkload(b *testing.B, name string) {
@@ -174,16 +178,60 @@ func BenchmarkGetMany(b *testing.B) {
 	b.ReportMetric(median(ratios), "speed-up")
 }
 
+// BenchmarkFollowContention starts a cache with one shard under writes, and reports the
+// count that it reaches and its throughput then, as a share of the best fixed count's. An
+// iteration is a round.
+func BenchmarkFollowContention(b *testing.B) {
+	var reached atomic.Int64
+	configs := []winnow.Config[uint64, uint64]{
+		{Shards: 1, MaxShards: 1024, OnReshard: func(_, to int) { reached.Store(int64(to)) }},
+		{Shards: 1}, {Shards: 16}, {Shards: 64}, {Shards: 256}, {Shards: 1024},
+	}
+	speeds := inTurns(b, []*Traffic[uint64]{draw(b, Workloads()[3], runtime.GOMAXPROCS(0))}, configs, 300*time.Millisecond)
+	b.ReportMetric(float64(max(1, reached.Load())), "shards")
+	b.ReportMetric(speeds[0]/slices.Max(speeds[1:]), "followed/best")
+	b.ReportMetric(speeds[1]/slices.Max(speeds[1:]), "one/best")
+}
+
+// BenchmarkReshard moves ten million entries between 256 and 1,024 shards. It reports the
+// longest call of a goroutine that reads and writes meanwhile, and the most that the
+// cache's memory rose.
+func BenchmarkReshard(b *testing.B) {
+	entries := 10_000_000 * benchCapacity() / Capacity
+	c := open(b, winnow.Config[uint64, uint64]{Capacity: entries, Shards: 256})
+	for key := range uint64(entries) {
+		c.Set(key, key)
+	}
+	var longest time.Duration
+	var rise float64
+	for rng := rand.New(rand.NewPCG(1, 2)); b.Loop(); {
+		before, done := c.Stats().Bytes, make(chan error, 1)
+		go func() { done <- c.Reshard(256 + 1024 - c.Shards()) }()
+		for i := 0; len(done) == 0; i++ {
+			key, start := rng.Uint64N(2*uint64(entries)), time.Now()
+			if _, ok := c.Get(key); !ok && i%16 == 0 {
+				c.Set(key, key)
+			}
+			if longest = max(longest, time.Since(start)); i%50_000 == 0 {
+				rise = max(rise, float64(c.Stats().Bytes-before)/float64(before))
+			}
+		}
+		require.NoError(b, <-done)
+	}
+	b.ReportMetric(longest.Seconds()*1e3, "longest-ms")
+	b.ReportMetric(100*rise, "memory-rise-%")
+}
+
 // inTurns returns each configuration's median throughput, over as many rounds as
 // -benchtime allows. A ratio needs both of its sides from the same seconds.
-func inTurns(b *testing.B, traffic []*Traffic[uint64], configs []winnow.Config[uint64, uint64]) []float64 {
+func inTurns(b *testing.B, traffic []*Traffic[uint64], configs []winnow.Config[uint64, uint64], round time.Duration) []float64 {
 	rounds := make([][]float64, len(configs))
 	for b.Loop() {
 		for i, config := range configs {
 			if config.Weigher == nil {
 				config.Capacity = benchCapacity()
 			}
-			options := Options{Rounds: 1, Round: 40 * time.Millisecond}
+			options := Options{Rounds: 1, Round: round}
 			results, err := Run(b.Context(), traffic[i%len(traffic)], Uint64Value, options, Winnow("", config))
 			require.NoError(b, err)
 			rounds[i] = append(rounds[i], results[0].Throughput)
@@ -206,7 +254,7 @@ func BenchmarkScaling(b *testing.B) {
 			config := configOf(b, policy)
 			speeds := inTurns(b,
 				[]*Traffic[uint64]{draw(b, read, 1), draw(b, read, runtime.GOMAXPROCS(0))},
-				[]winnow.Config[uint64, uint64]{config, config})
+				[]winnow.Config[uint64, uint64]{config, config}, shortRound)
 			b.ReportMetric(speeds[1]/1e6, "Mreq/s")
 			b.ReportMetric(speeds[1]/speeds[0], "speed-up")
 		})
@@ -227,7 +275,7 @@ func BenchmarkFeatures(b *testing.B) {
 	}
 	for _, w := range Workloads() {
 		b.Run("workload="+w.Name, func(b *testing.B) {
-			speeds := inTurns(b, []*Traffic[uint64]{draw(b, w, runtime.GOMAXPROCS(0))}, configs)
+			speeds := inTurns(b, []*Traffic[uint64]{draw(b, w, runtime.GOMAXPROCS(0))}, configs, shortRound)
 			b.ReportMetric(speeds[0]/1e6, "Mreq/s")
 			for i, name := range names[1:] {
 				b.ReportMetric(speeds[i+1]/speeds[0], name+"/plain")

@@ -153,6 +153,12 @@ func TestCallsOnOneKeyAreLinearizable(t *testing.T) {
 				history := recordHistory(c, false)
 				stop()
 				require.True(t, porcupine.CheckOperations(registers, history), "beside growth and compaction")
+
+				c.Clear()
+				stop = resharding(t, c)
+				history = recordHistory(c, true)
+				stop()
+				require.True(t, porcupine.CheckOperations(registers, history), "beside Reshard")
 			})
 		})
 	}

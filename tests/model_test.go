@@ -465,6 +465,13 @@ func (m *model) wholeCalls() []func(*rapid.T) {
 	return []func(*rapid.T){
 		m.audit,
 		func(t *rapid.T) {
+			before, n := c.Shards(), rapid.SampledFrom([]int{1, 2, 3, 4, 17}).Draw(t, "Reshard")
+			require.NoError(t, c.Reshard(n))
+			if require.Equal(t, n, c.Shards()); n != before {
+				m.stats.Reshards++
+			}
+		},
+		func(t *rapid.T) {
 			for _, all := range []iter.Seq2[int, int]{c.All(), c.Hottest(), c.Coldest()} {
 				var keys []int
 				for key, value := range all {

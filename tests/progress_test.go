@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"bytes"
 	"context"
 	"math/rand/v2"
 	"runtime"
@@ -15,8 +16,8 @@ import (
 	"github.com/winnowcache/winnow"
 )
 
-// inside starts a call on another goroutine from within the cache's locks, and gives it
-// time to finish if it does not need them. The result waits for it.
+// inside starts a call on another goroutine from within the cache's locks, and returns
+// once that has finished or is blocked on a mutex. The result waits for it to finish.
 func inside(call func()) (wait func()) {
 	var finished atomic.Bool
 	done := make(chan struct{})
@@ -25,7 +26,8 @@ func inside(call func()) (wait func()) {
 		call()
 		finished.Store(true)
 	}()
-	for i := 0; i < 2000 && !finished.Load(); i++ {
+	stacks := make([]byte, 1<<20)
+	for !finished.Load() && !bytes.Contains(stacks[:runtime.Stack(stacks, true)], []byte("[sync.Mutex.Lock")) {
 		runtime.Gosched()
 	}
 	return func() { <-done }
@@ -167,27 +169,15 @@ func TestAWriteThatWaitedStartsItsTTLAfterward(t *testing.T) {
 		var clock fakeClock
 		var c *intCache
 		var wait func()
-		read := make(chan struct{}, 100)
-		config.Capacity, config.Shards = 10, 1
-		config.Now = func() time.Time {
-			defer func() { read <- struct{}{} }()
-			return clock.Now()
-		}
+		config.Capacity, config.Shards, config.Now = 10, 1, clock.Now
 		config.Policy = hookedPolicy(func(method string) {
-			if method == "Order" { // The lock is held for an hour.
-				for len(read) > 0 {
-					<-read
-				}
+			if method == "Bytes" { // The lock is held for an hour.
 				wait = inside(func() { c.Set(1, 1) })
-				<-read
 				clock.advance(time.Hour)
-				for range 20_000 { // until the write has tried the lock
-					runtime.Gosched()
-				}
 			}
 		})
 		c = newCache(t, config)
-		keysOf(c.Hottest())
+		c.Stats()
 		wait()
 		left, _ := c.TTL(1)
 		assert.Equal(t, time.Minute, left, name)

@@ -71,6 +71,8 @@ func churn(c *intCache, clock *fakeClock, rng *rand.Rand, value int) (stored boo
 			c.Clear()
 		case 1:
 			c.DeleteFunc(func(_, value int) bool { return value%2 == 0 })
+		case 4:
+			_ = c.Reshard(1 << rng.IntN(4))
 		case 3:
 			c.DeleteTagged("a")
 		case 2:

@@ -16,6 +16,7 @@ import (
 var (
 	errNeedRoom = errors.New("must borrow")
 	errClaimed  = errors.New("must wait for Compute")
+	errRetired  = errors.New("must find the key's shard again")
 	errUnswept  = errors.New("must free expired entries")
 )
 
@@ -33,10 +34,14 @@ func (c *Cache) WriteAndFinish(op *Op, key, value arena.Ref) error {
 }
 
 func (c *Cache) writeLocked(s *shard, op *Op, key, value arena.Ref) error {
-	if err := s.write(op, key, value, false); err != nil {
-		return c.persist(s, op, key, value, err)
+	err := s.write(op, key, value, false)
+	if err != nil {
+		err = c.persist(s, op, key, value, err)
 	}
-	return nil
+	if c.tuner.due.Load() && !op.claiming {
+		c.tune()
+	}
+	return err
 }
 
 // persist does what an attempt could not do under the shard's lock, and tries
@@ -56,10 +61,13 @@ func (c *Cache) persist(s *shard, op *Op, key, value arena.Ref, err error) error
 			c.borrow(op, key)
 		case errors.Is(err, errClaimed):
 			c.budget.stopBorrowing(op)
-			s.claim.Lock()
-			op.claiming = true
+			s = c.claimFor(op)
+			s.unlock(op)
+		case errors.Is(err, errRetired):
+			s = c.View(op.Hash).shard
 		case errors.Is(err, errUnswept):
-			swept = !slices.ContainsFunc(c.shards, func(s *shard) bool { return s.sweep(op) })
+			l := c.layout.Load()
+			swept = !slices.ContainsFunc(l.shards, func(s *shard) bool { return s.sweep(op) }) && c.layout.Load() == l
 			continue
 		default:
 			return err
@@ -74,6 +82,8 @@ func (s *shard) write(op *Op, key, value arena.Ref, swept bool) error {
 	waited := s.lock()
 	defer s.unlock(op)
 	switch {
+	case s.retired:
+		return errRetired
 	case c.closed.Load():
 		return s.refused(ErrClosed)
 	case op.Watch != nil && !op.Watch.admits(op.Tags):
@@ -137,10 +147,17 @@ func (s *shard) write(op *Op, key, value arena.Ref, swept bool) error {
 	if fields := c.fields(op, flags); fields&^s.view.Fields() != 0 {
 		s.widen(fields)
 	}
+	kind := Write
 	if n == slot.None {
-		s.insert(op, key, value, weight, flags)
+		n = s.insert(op, key, value, weight, flags)
 	} else {
 		s.update(op, n, value, weight, flags)
+	}
+	if c.samples(op.Hash) {
+		if op.Mode == Amend {
+			kind = Change
+		}
+		c.observe(kind, op.Hash, s.place(n), op)
 	}
 	s.tidy()
 	return nil
@@ -223,6 +240,7 @@ func (s *shard) tooHeavy(op *Op, key arena.Ref, n uint32, weight int64, swept bo
 // refuse removes the value that a refused write was meant to replace.
 func (s *shard) refuse(op *Op, key arena.Ref, n uint32, reason error) error {
 	if op.Mode == Put {
+		defer s.cache.observeDelete(op.Hash)
 		s.supersede(op, key)
 		if n != slot.None && !s.cache.eviction.forbids(s.view.At(n).Load()) {
 			s.remove(op, n, Deleted)
@@ -238,8 +256,8 @@ func (s *shard) refused(reason error) error {
 	return reason
 }
 
-// insert adds an entry, for which op has the credit.
-func (s *shard) insert(op *Op, key, value arena.Ref, weight int64, flags slot.State) {
+// insert adds an entry, for which op has the credit, and returns its slot.
+func (s *shard) insert(op *Op, key, value arena.Ref, weight int64, flags slot.State) uint32 {
 	n := s.allocate()
 	c, v := s.cache, s.view
 	h := v.At(n)
@@ -275,6 +293,7 @@ func (s *shard) insert(op *Op, key, value arena.Ref, weight int64, flags slot.St
 	if !c.eviction.held(flags) {
 		s.evictor.enter(policy.Entry{Slot: n, Hash: op.Hash, Warm: op.Mode >= Preload}, weight)
 	}
+	return n
 }
 
 // timeFields are those that timing.setTimes writes.

@@ -21,7 +21,6 @@ type budget struct {
 	held     atomic.Int64 // by entries that cannot be evicted
 	entries  atomic.Int64 // if weighted; an entry counts while its weight is used
 	fixed    atomic.Int64 // those of them that cannot be evicted
-	shards   int64
 	weighted bool
 
 	_ [cacheLine]byte
@@ -32,9 +31,9 @@ type budget struct {
 	cursor atomic.Uint32 // the shard to take from next
 }
 
-func (b *budget) start(limit int64, shards int, weighted bool) {
+func (b *budget) start(limit int64, weighted bool) {
 	b.limit.Store(limit)
-	b.shards, b.weighted = int64(shards), weighted
+	b.weighted = weighted
 }
 
 // add adds n to used or held, unless that would raise it above the limit.
@@ -107,24 +106,31 @@ func (b *budget) members() int64 {
 	return b.limit.Load() - b.held.Load()
 }
 
-// fairShare returns how many members each shard would have at the limit, if they all
-// had the same number and the mean weight stayed as it is.
-func (b *budget) fairShare() int64 {
-	const most = 1 << 62
+// mostMembers is more than any cache can have, and leaves room to multiply by a span.
+const mostMembers = 1 << (62 - prefixBits)
+
+// share returns the part of some members that falls to a span of prefixes.
+func share(members int64, span int32) int64 {
+	return min(members, mostMembers) * int64(span) >> prefixBits
+}
+
+// fairShare returns how many members a span of prefixes would have at the limit, if the
+// mean weight stayed as it is.
+func (b *budget) fairShare(span int32) int64 {
 	members, held := b.members(), b.held.Load()
 	if used := b.used.Load(); b.weighted && used > held && members > 0 {
-		members = int64(min(most, float64(members)*float64(b.limit.Load()-held)/float64(used-held)))
+		members = int64(min(mostMembers, float64(members)*float64(b.limit.Load()-held)/float64(used-held)))
 	} else if b.weighted {
 		members = b.limit.Load() - held
 	}
-	return members / b.shards
+	return share(members, span)
 }
 
 // starved reports whether a shard should take room from others. The margin is
 // wider than chance differences among shards of the default size.
 func (b *budget) starved(e *evictor) bool {
 	total := b.members()
-	return (int64(e.members)+1)*b.shards <= total-total/8 && b.shards > 1
+	return int64(e.members) < share(total-total/8, e.span) && e.span < MaxShards
 }
 
 // makeRoom gathers the credit that op needs from free room, this shard's stale and
@@ -184,17 +190,20 @@ func (c *Cache) Evict(op *Op, spare arena.Ref) int64 {
 	c.budget.borrow.Lock()
 	op.borrowing, op.need = true, 1<<63-1
 	defer c.budget.stopBorrowing(op)
-	c.evictAnywhere(op, spare)
+	for l := c.layout.Load(); !c.evictAnywhere(op, spare) && c.layout.Load() != l; {
+		l = c.layout.Load()
+	}
 	return op.credit
 }
 
 // evictAnywhere removes an entry, if it can from a shard above its fair share. If a
 // key is given, it is op's, and its entry is spared.
 func (c *Cache) evictAnywhere(op *Op, spare arena.Ref) bool {
-	for _, above := range [...]int64{c.budget.members() / c.budget.shards, -1} {
+	shards := c.shards()
+	for _, all := range [...]int64{c.budget.members(), 0} {
 		start := c.budget.cursor.Load()
-		for i := range uint32(len(c.shards)) {
-			if at := (start + i) % uint32(len(c.shards)); c.shards[at].donate(op, above, spare) {
+		for i := range uint32(len(shards)) {
+			if at := (start + i) % uint32(len(shards)); shards[at].donate(op, all, spare) {
 				c.budget.cursor.Store(at + 1)
 				return true
 			}
@@ -203,12 +212,15 @@ func (c *Cache) evictAnywhere(op *Op, spare arena.Ref) bool {
 	return false
 }
 
-// donate removes expired entries, or else a victim if the shard has more than the
-// given number of members. It takes the lock.
-func (s *shard) donate(op *Op, above int64, spare arena.Ref) bool {
+// donate removes expired entries, or else a victim if the shard has more than its share
+// of all members. It takes the lock.
+func (s *shard) donate(op *Op, all int64, spare arena.Ref) bool {
 	s.lock()
 	defer s.unlock(op)
 	e := &s.evictor
+	if s.count == 0 {
+		return s.dropFirstStale(op)
+	}
 	e.catchUp()
 	if s.dropFirstStale(op) || s.expireSome(op) {
 		s.tidy()
@@ -220,7 +232,7 @@ func (s *shard) donate(op *Op, above int64, spare arena.Ref) bool {
 			keep, others = n, others-1
 		}
 	}
-	if others == 0 || int64(e.members) <= above {
+	if others == 0 || int64(e.members) <= share(all, e.span) {
 		return false
 	}
 	if n := e.victim(); n != keep {

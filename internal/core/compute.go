@@ -13,12 +13,10 @@ import (
 // Holding the shard's lock instead would be simpler, but a write lets go of that to
 // borrow room, and it would hold up the shard's other keys.
 func (c *Cache) Claim(op *Op, key, value arena.Ref) (deadline int64, err error) {
-	s := c.View(op.Hash).shard
-	s.claim.Lock()
-	s.guards.Add(1)
-	op.claiming, op.KeepOptions = true, true
-	s.lock()
+	s := c.claimFor(op)
 	defer s.unlock(op)
+	s.guards.Add(1)
+	op.KeepOptions = true
 	switch {
 	case c.closed.Load():
 		return 0, s.refused(ErrClosed)
@@ -43,7 +41,7 @@ func (op *Op) KeepDeadline(deadline int64) { op.kept, op.hasKept = deadline, tru
 
 // Unclaim ends a Claim.
 func (c *Cache) Unclaim(op *Op) {
-	s := c.View(op.Hash).shard
+	s := op.shard
 	s.mu.Lock()
 	s.claimed = false
 	s.mu.Unlock()

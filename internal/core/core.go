@@ -3,9 +3,9 @@
 // that package arena describes. docs/architecture.md follows a read and a write
 // through it.
 //
-// Locks are taken in this order: a shard's claim, the budget's borrow lock, a
-// shard's lock, a slot's. A call that needs several shards' locks takes them all, in
-// order. A shadow cache's locks come after those of its owner's shard.
+// Locks are taken in this order: the resharder's two, a shard's claim, the budget's borrow
+// lock, a shard's lock, a slot's. A call that needs several shards' locks takes them in
+// the layout's order. A shadow cache's locks come after those of its owner's shard.
 //
 // The user's code may panic. The policy, the clock and the schedule run under a
 // shard's lock, whose release is always deferred. Nothing of the user's runs under a
@@ -23,7 +23,7 @@ import (
 	"github.com/winnowcache/winnow/adaptive"
 	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/core/clock"
-	"github.com/winnowcache/winnow/internal/core/striped"
+	"github.com/winnowcache/winnow/internal/core/readbuf"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/policy"
 )
@@ -51,6 +51,11 @@ type Config struct {
 	Weighted bool // writes bring their weights
 	Shards   int
 	Policy   policy.Factory
+
+	// Fit, if set, returns the number of shards for so many entries.
+	Fit                  func(entries int64) int
+	MinShards, MaxShards int
+	OnReshard            func(from, to int)
 
 	TTL, Jitter, IdleTTL, RefreshAfter time.Duration
 	StaleIfError                       time.Duration
@@ -93,11 +98,19 @@ func (c *Config) validate() error {
 		Setting{"Shards", int64(c.Shards)}, Setting{"TTL", int64(c.TTL)}, Setting{"Jitter", int64(c.Jitter)},
 		Setting{"IdleTTL", int64(c.IdleTTL)}, Setting{"RefreshAfter", int64(c.RefreshAfter)},
 		Setting{"ClockResolution", int64(c.ClockResolution)}, Setting{"StaleIfError", int64(c.StaleIfError)},
+		Setting{"MinShards", int64(c.MinShards)}, Setting{"MaxShards", int64(c.MaxShards)},
 	); err != nil {
 		return err
 	}
-	if c.Shards > MaxShards {
+	switch {
+	case c.Shards > MaxShards:
 		return ConfigError("Shards", fmt.Sprintf("is %d; the most is %d", c.Shards, MaxShards))
+	case c.MaxShards > MaxShards:
+		return ConfigError("MaxShards", fmt.Sprintf("is %d; the most is %d", c.MaxShards, MaxShards))
+	case c.MinShards > c.MaxShards:
+		return ConfigError("MinShards", "is above Config.MaxShards")
+	case c.MaxShards != 0 && (c.Shards < c.MinShards || c.Shards > c.MaxShards):
+		return ConfigError("Shards", "is not from Config.MinShards to Config.MaxShards")
 	}
 	if s, ok := c.ExpireAt.(InvalidSchedule); ok {
 		return ConfigError("ExpireAt", string(s))
@@ -142,26 +155,28 @@ func (c *Config) fields() slot.Fields {
 // Start has returned. It must not be copied.
 type Cache struct {
 	// Loaded by most calls, and stored seldom or never.
-	views     []atomic.Pointer[View] // by shard
-	sampled   atomic.Uint64          // keys whose hash has low 32 bits below this are sampled
-	counts    *striped.Counters      // nil without Config.Stats
-	samplers  samplers
-	eviction  eviction
-	timing    timing
-	Clock     clock.Clock
-	shards    []*shard
-	blank     arena.Slabs // what a shard starts from
-	shadow    *Cache
-	onRemove  func(Removal)
-	closed    uatomic.Bool
-	refreshes uatomic.Bool
-	extended  uatomic.Bool // some entry has had what only a version 2 snapshot can hold
+	layout     atomic.Pointer[layout]
+	sampled    atomic.Uint64 // keys whose hash has low 32 bits below this are sampled
+	samplers   samplers
+	eviction   eviction
+	timing     timing
+	Clock      clock.Clock
+	keepsStats bool
+	blank      arena.Slabs // what a shard starts from
+	shadow     *Cache
+	onRemove   func(Removal)
+	closed     uatomic.Bool
+	tuner      tuner
+	refreshes  uatomic.Bool
+	extended   uatomic.Bool // some entry has had what only a version 2 snapshot can hold
 
 	_      [cacheLine]byte
 	budget budget
 	_      [cacheLine]byte
 
-	sweeper sweeper
+	sweeper   sweeper
+	resharder resharder
+	counts    countTable
 }
 
 // Start makes c an empty cache. An error names the field of config that is wrong.
@@ -173,7 +188,6 @@ func (c *Cache) Start(config Config) error {
 	if err != nil {
 		return err
 	}
-	c.views, c.shards = make([]atomic.Pointer[View], config.Shards), make([]*shard, config.Shards)
 	c.blank, c.shadow, c.onRemove = config.Slabs.Remade(config.fields(), 0), config.Shadow, config.OnRemove
 	c.eviction.start(spec)
 	c.timing.start(&config)
@@ -182,26 +196,30 @@ func (c *Cache) Start(config Config) error {
 	}
 	c.Clock.Start(config.Now, config.ClockResolution)
 	c.refreshes.Store(config.RefreshAfter != 0)
-	c.budget.start(config.Limit, config.Shards, config.Weighted)
+	c.budget.start(config.Limit, config.Weighted)
 	c.sweeper.start(c, config.OnPanic)
-	if config.Stats {
-		c.counts = striped.New(countsPerShard * config.Shards)
+	c.tuner.start(&config)
+	c.keepsStats, c.resharder.onReshard = config.Stats, config.OnReshard
+	l := &layout{make([]atomic.Pointer[View], config.Shards), c.newShards(config.Shards), config.Shards}
+	c.layout.Store(l)
+	for _, s := range l.shards {
+		s.view.end, s.evictor.span = s.end, s.end-s.first // No one has the view yet.
+		l.show(s.view)
+		s.evictor.catchUp()
 	}
-	for i := range c.shards {
-		c.shards[i] = newShard(c, i)
-	}
-	first := &c.shards[0].evictor
+	first := &l.shards[0].evictor
 	if spec.Hits == policy.HitRecord && first.recorder == nil {
 		return errors.New("winnow: Config.Policy asks for HitRecord but is not a policy.Recorder")
 	}
-	if c.eviction.updates = first.updater != nil; first.misses != nil {
+	c.eviction.updates = first.updater != nil
+	if _, ok := first.policy.(policy.MissRecorder); ok {
 		c.eviction.missBelow = 1
+		for _, s := range l.shards {
+			s.evictor.misses = new(readbuf.Hashes)
+		}
 	}
 	return nil
 }
-
-// Shards returns the number of shards.
-func (c *Cache) Shards() int { return len(c.shards) }
 
 // Spec returns the policy's declaration.
 func (c *Cache) Spec() policy.Spec { return c.eviction.spec }
@@ -215,18 +233,5 @@ func (c *Cache) Refreshes() bool { return c.refreshes.Load() }
 func (c *Cache) noteExtended() {
 	if !c.extended.Load() {
 		c.extended.Store(true)
-	}
-}
-
-// lockAll stops every write that needs a shard's lock.
-func (c *Cache) lockAll() {
-	for _, s := range c.shards {
-		s.mu.Lock()
-	}
-}
-
-func (c *Cache) unlockAll() {
-	for _, s := range c.shards {
-		s.mu.Unlock()
 	}
 }

@@ -13,7 +13,7 @@ func (c *Cache) Delete(op *Op, key, value arena.Ref) {
 }
 
 // DeleteSeen is Delete if the key still has the value that was read at a place.
-// Otherwise it reports whether the key has another.
+// Otherwise it reports whether the key has an entry that may have another.
 func (c *Cache) DeleteSeen(op *Op, key arena.Ref, seen Place) (changed bool) {
 	k := c.Lock(op)
 	defer k.Unlock()
@@ -30,6 +30,7 @@ func (c *Cache) DeleteSeen(op *Op, key arena.Ref, seen Place) (changed bool) {
 		return true
 	}
 	op.Found = true
+	defer c.observeDelete(op.Hash)
 	defer s.supersede(op, key)
 	s.removeLocked(op, n, state, Deleted)
 	s.tidy()
@@ -40,11 +41,15 @@ func (c *Cache) DeleteSeen(op *Op, key arena.Ref, seen Place) (changed bool) {
 func (c *Cache) Clear() {
 	var p panics
 	p.catch(c.Sweep)
-	old := make([]*View, len(c.shards))
+	c.resharder.moves.RLock()
+	shards := c.shards()
+	old := make([]*View, len(shards))
 	var op Op
-	for i, s := range c.shards {
+	for i, s := range shards {
 		p.catch(func() { s.clear(&op, &old[i]) })
 	}
+	c.resharder.moves.RUnlock()
+	p.catch(c.observeClear)
 	if c.shadow != nil {
 		p.catch(c.shadow.Clear)
 	}
@@ -58,8 +63,9 @@ func (s *shard) clear(op *Op, old **View) {
 	defer s.claim.Unlock()
 	s.lock()
 	defer s.unlock(op)
-	*old = s.dropAll(op)
-	s.evictor.catchUp()
+	if *old = s.dropAll(op); *old != nil {
+		s.evictor.catchUp()
+	}
 }
 
 // Close is Clear for good. Every shard is empty before any write is refused. Before
@@ -68,17 +74,17 @@ func (c *Cache) Close(interrupt func([]*Watch)) {
 	var p panics
 	p.catch(c.Sweep)
 	c.sweeper.alarm.Stop()
-	old := make([]*View, len(c.shards))
 	var watches []*Watch
 	var op Op
-	c.lockAll()
-	for i, s := range c.shards {
+	l := c.lockAll()
+	old := make([]*View, len(l.shards))
+	for i, s := range l.shards {
 		old[i] = s.dropAll(&op)
 		s.settle(&op)
 		watches = s.watches.appendTo(watches)
 	}
 	c.closed.Store(true)
-	c.unlockAll()
+	l.unlockAll()
 	if interrupt != nil {
 		interrupt(watches)
 	}

@@ -21,6 +21,7 @@ type evictor struct {
 	// lock, the policy panicked and is replaced.
 	busy bool
 
+	span     int32 // the prefixes that the shard has
 	policy   policy.Policy
 	recorder policy.Recorder
 	preparer policy.Preparer
@@ -89,7 +90,7 @@ func (e *evictor) appoint() {
 }
 
 // seat makes a new policy and hands it the given entries, about which nothing is known.
-func (e *evictor) seat(members []uint32) { e.succeed(members, legacy{}) }
+func (e *evictor) seat(members []uint32) { e.take(members, legacy{}, true) }
 
 // legacy is what a policy that is a Keeper hands on.
 type legacy struct {
@@ -110,11 +111,17 @@ func (e *evictor) bequeath(members []uint32) (l legacy) {
 	return l
 }
 
-// succeed is seat with a legacy. Without one the entries keep only their hit counts.
-func (e *evictor) succeed(members []uint32, l legacy) {
-	e.appoint()
+// take hands the policy, or with anew a new one, the members of an earlier policy.
+// Without a legacy they keep only their hit counts.
+func (e *evictor) take(members []uint32, l legacy, anew bool) {
+	if anew {
+		e.appoint()
+	} else if e.busy {
+		return // The next catchUp finds the members.
+	}
+	e.busy = true
 	keeper, ok := e.policy.(policy.Keeper)
-	if ok = ok && l.policy != nil; ok {
+	if ok = ok && l.policy != nil; ok && anew {
 		keeper.Inherit(l.policy)
 	}
 	for i, n := range members {

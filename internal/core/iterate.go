@@ -23,28 +23,33 @@ type Cursor struct {
 	cache      *Cache
 	key, value arena.Ref
 	order      Order
-	hands      []hand // of the shards that have slots left
+	only       uint64 // as in Sampler.below
+	hands      []hand // under a ranking, of the shards that have slots left
 	at         int    // in hands
+	walking    hand   // otherwise
 }
 
-// hand is the slots of a view that are still to be visited.
+// hand is the slots of a view that are still to be visited. Only entries in its range of
+// prefixes count: the view may get others from another shard, which has a hand of its own.
 type hand struct {
-	view *View
-	left []uint32 // under a ranking
-	next int      // otherwise
+	view       *View
+	first, end int32
+	left       []uint32 // under a ranking
+	next       int      // otherwise
 }
 
 // Cursor returns one that is before the first entry. It copies each entry to key and
 // value.
 func (c *Cache) Cursor(order Order, key, value arena.Ref) *Cursor {
-	it := &Cursor{cache: c, key: key, value: value, order: order, hands: make([]hand, 0, len(c.shards))}
-	if order != AnyOrder {
-		c.eviction.thinning.Store(false)
+	it := &Cursor{cache: c, key: key, value: value, order: order, only: everyHash}
+	if order == AnyOrder {
+		return it
 	}
-	for _, s := range c.shards {
-		if order == AnyOrder {
-			it.hands = append(it.hands, hand{})
-		} else if h := s.hand(); len(h.left) > 0 {
+	c.eviction.thinning.Store(false)
+	c.resharder.moves.RLock()
+	defer c.resharder.moves.RUnlock()
+	for _, s := range c.shards() {
+		if h := s.hand(); len(h.left) > 0 {
 			it.hands = append(it.hands, h)
 		}
 	}
@@ -55,67 +60,61 @@ func (c *Cache) Cursor(order Order, key, value arena.Ref) *Cursor {
 func (s *shard) hand() hand {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.count == 0 {
+		return hand{}
+	}
 	s.evictor.catchUp()
-	return hand{view: s.view, left: s.order()}
+	return hand{view: s.view, first: s.first, end: s.view.end, left: s.order()}
 }
 
 // Next moves to the next entry, and reports whether there is one.
 func (it *Cursor) Next() bool {
-	for {
-		var v *View
-		var n uint32
-		if it.order == AnyOrder {
-			v, n = it.nextSlot()
-		} else {
-			v, n = it.nextRanked()
+	if it.order != AnyOrder {
+		for len(it.hands) > 0 {
+			if it.deal() {
+				return true
+			}
 		}
-		if v == nil {
+		return false
+	}
+	// It goes through the prefixes, a shard's worth at a time.
+	for h := &it.walking; ; {
+		for h.view != nil && h.next < h.view.Len() {
+			if h.next++; it.visit(h, slot.Nth(h.next-1)) {
+				return true
+			}
+		}
+		if h.end == MaxShards {
 			return false
 		}
-		if it.visit(v, n) {
-			return true
-		}
+		v := it.cache.View(uint64(h.end) << (64 - prefixBits))
+		*h = hand{view: v, first: h.end, end: v.end}
 	}
 }
 
-// nextSlot goes through the shards one by one.
-func (it *Cursor) nextSlot() (*View, uint32) {
-	for ; it.at < len(it.hands); it.at++ {
-		h := &it.hands[it.at]
-		if h.view == nil {
-			h.view = it.cache.views[it.at].Load()
-		}
-		if h.next++; h.next <= h.view.Len() {
-			return h.view, slot.Nth(h.next - 1)
-		}
-		h.view = nil
-	}
-	return nil, 0
-}
-
-// nextRanked deals from the shards' orders in turn, like cards.
-func (it *Cursor) nextRanked() (v *View, n uint32) {
-	if len(it.hands) == 0 {
-		return nil, 0
-	}
+// deal takes from the shards' orders in turn, like cards.
+func (it *Cursor) deal() bool {
 	it.at %= len(it.hands)
 	h := &it.hands[it.at]
+	var n uint32
 	if last := len(h.left) - 1; it.order == HottestFirst {
 		n, h.left = h.left[last], h.left[:last]
 	} else {
 		n, h.left = h.left[0], h.left[1:]
 	}
-	if v = h.view; len(h.left) > 0 {
+	found := it.visit(h, n)
+	if len(h.left) > 0 {
 		it.at++
 	} else {
 		last := len(it.hands) - 1
 		it.hands[it.at], it.hands = it.hands[last], it.hands[:last]
 	}
-	return v, n
+	return found
 }
 
 // visit reads a slot of a view that may be out of date.
-func (it *Cursor) visit(v *View, n uint32) (ok bool) {
+func (it *Cursor) visit(from *hand, n uint32) (ok bool) {
+	v := from.view
 	h := v.At(n)
 	if h.Load().Free() {
 		return false
@@ -126,6 +125,9 @@ func (it *Cursor) visit(v *View, n uint32) (ok bool) {
 	}
 	if !v.Fields().Has(slot.Hash) {
 		it.Hash = v.HashKey(it.key)
+	}
+	if at := int32(prefix(it.Hash)); at < from.first || at >= from.end || uint64(uint32(it.Hash)) >= it.only {
+		return false
 	}
 	if it.Entry, ok = it.cache.Inspect(Place{v, h, state, n}); ok && it.cache.View(it.Hash).numbering == v.numbering {
 		return true
@@ -139,8 +141,9 @@ func (it *Cursor) Reread() (ok bool) {
 	return ok
 }
 
-// mostAsks is how often DeleteFunc asks about a key whose value keeps changing.
-const mostAsks = 3
+// DeleteFunc asks about a key until it has seen mostValues of them. An entry that has only
+// been moved looks changed too, and is given many more tries.
+const mostValues, mostAsks = 3, 64
 
 // DeleteFunc removes the entries for which del returns true, and returns how many.
 func (it *Cursor) DeleteFunc(del func() bool) (deleted int) {
@@ -148,13 +151,19 @@ func (it *Cursor) DeleteFunc(del func() bool) (deleted int) {
 	it.cache.breakWatches()
 	defer it.cache.dropStale()
 	for it.Next() {
-		for asks := 1; del(); asks++ {
+		for asks, values := 1, 1; del(); asks++ {
+			seen := it.View.numbering
 			found, changed := it.delete()
 			if found {
 				deleted++
 			}
 			if !changed || asks == mostAsks || !it.Reread() {
 				break
+			}
+			if it.View.numbering == seen {
+				if values++; values > mostValues {
+					break
+				}
 			}
 		}
 	}

@@ -13,10 +13,9 @@ type Locked struct{ op *Op }
 // Lock takes the lock once no Compute is working on the key.
 func (c *Cache) Lock(op *Op) Locked {
 	k := c.Glance(op)
-	if s := op.shard; s.mustWait(op) {
-		s.unlock(op)
-		s.claim.Lock()
-		s.lock()
+	if op.shard.mustWait(op) {
+		op.shard.unlock(op)
+		c.claimFor(op)
 		op.queued = true
 	}
 	return k
@@ -24,8 +23,7 @@ func (c *Cache) Lock(op *Op) Locked {
 
 // Glance is Lock for a call that changes no entry, and so need not wait for Compute.
 func (c *Cache) Glance(op *Op) Locked {
-	op.shard = c.View(op.Hash).shard
-	op.shard.lock()
+	c.lockFor(op)
 	return Locked{op}
 }
 
@@ -33,7 +31,7 @@ func (c *Cache) Glance(op *Op) Locked {
 func (k Locked) Unlock() {
 	op := k.op
 	if op.shard.unlock(op); op.queued {
-		op.queued = false
+		op.queued, op.claiming = false, false
 		op.shard.claim.Unlock()
 	}
 }
@@ -60,6 +58,7 @@ func (k Locked) Expired(e *Entry) bool {
 func (k Locked) Delete(key, value arena.Ref) {
 	s, op := k.op.shard, k.op
 	s.evictor.catchUp()
+	s.cache.observeDelete(op.Hash)
 	s.supersede(op, key)
 	if n := s.findLive(op, key); n != slot.None {
 		h := s.view.At(n)

@@ -38,7 +38,7 @@ func TestShardsAndViewsStartOnACacheLine(t *testing.T) {
 	hasher := arena.NewHasher[int](nil)
 	var c Cache
 	require.NoError(t, c.Start(Config{Slabs: arena.NewSlabs[int, int](&hasher, 0), Limit: 1, Shards: 9}))
-	for _, s := range c.shards {
+	for _, s := range c.shards() {
 		assert.Zero(t, s.at%cacheLine)
 		assert.Zero(t, reflect.ValueOf(s.view).Pointer()%cacheLine)
 	}

@@ -54,7 +54,7 @@ type Op struct {
 	borrowing bool   // holds the budget's borrow lock
 	claiming  bool   // holds its shard's claim
 	queued    bool   // Lock has taken the claim
-	shard     *shard // under Lock
+	shard     *shard // the one that it locked or claimed last
 	now       int64
 	deadline  int64
 	jitter    time.Duration

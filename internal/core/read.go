@@ -8,6 +8,7 @@ import (
 	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/core/readbuf"
+	"github.com/winnowcache/winnow/internal/core/striped"
 	"github.com/winnowcache/winnow/internal/index"
 	"github.com/winnowcache/winnow/internal/slot"
 	"github.com/winnowcache/winnow/policy"
@@ -21,19 +22,21 @@ type View struct {
 	arena.Slabs
 	*numbering
 	shard  *shard
-	counts int             // where the shard's striped counters start
+	counts *striped.Counters // nil without Config.Stats
+	column int               // where the shard's counts start
+	end    int32             // it has the prefixes from its shard's first up to this
+
+	_ [viewPad]byte
 }
+
+// viewPad brings a View to a size whose objects start on a cache line.
+const viewPad = 52
 
 // numbering is what belongs to one assignment of slot numbers. Clearing or
 // compacting a shard starts another.
 type numbering struct {
 	stamp atomic.Uint32   // what a hit writes in a mark; never 0 under HitRecord
 	hits  *readbuf.Buffer // nil unless the policy has HitRecord
-}
-
-// View returns the present view of the shard that a hash belongs to.
-func (c *Cache) View(hash uint64) *View {
-	return c.views[(hash>>48)*uint64(len(c.views))>>16].Load()
 }
 
 // Await waits for the holder of the shard's lock, who may be moving its entries.
@@ -72,15 +75,15 @@ func (c *Cache) Lasts(v *View, h *slot.Header, state slot.State) bool {
 // Counted reports whether such a hit needs no counting, or has now been counted. Stack
 // is from arena.StackHint.
 func (c *Cache) Counted(v *View, stack uint64) bool {
-	return c.counts == nil || c.counts.TryInc(stack, v.counts+hits)
+	return v.counts == nil || v.counts.TryInc(stack, v.column+hits)
 }
 
 // Count counts a hit that Counted did not.
-func (c *Cache) Count(v *View, stack uint64) { c.counts.IncShared(stack, v.counts+hits) }
+func (c *Cache) Count(v *View, stack uint64) { v.counts.IncShared(stack, v.column+hits) }
 
 // Unheeded reports whether no one wants to hear of a miss.
 func (c *Cache) Unheeded(hash uint64) bool {
-	return c.counts == nil && uint64(uint32(hash)) >= c.sampled.Load() && !c.eviction.wantsMiss(hash)
+	return !c.keepsStats && uint64(uint32(hash)) >= c.sampled.Load() && !c.eviction.wantsMiss(hash)
 }
 
 // Use completes a request, given what a search found: it checks the deadline, and
@@ -107,17 +110,17 @@ func (c *Cache) use(p Place, hash uint64, sure bool) bool {
 	} else if p.State&policy.CountMask < c.eviction.quiet {
 		c.eviction.hit(p)
 	}
-	if c.counts != nil {
-		i, stack := p.View.counts+hits, arena.StackHint()
+	if counts := p.View.counts; counts != nil {
+		i, stack := p.View.column+hits, arena.StackHint()
 		if p.Header == nil {
 			i += misses - hits
 		}
-		if !c.counts.TryInc(stack, i) {
-			c.counts.IncShared(stack, i)
+		if !counts.TryInc(stack, i) {
+			counts.IncShared(stack, i)
 		}
 	}
 	if uint64(uint32(hash)) < c.sampled.Load() {
-		sample(c.samplers.load(), hash)
+		c.observeRead(p, hash)
 	}
 	return true
 }
@@ -252,16 +255,15 @@ func (c *Cache) Left(p Place, hash uint64, key arena.Ref) (time.Duration, bool) 
 func (c *Cache) Read(hash uint64, key, value arena.Ref, use bool) (e Entry, ok bool) {
 	op := Op{Hash: hash}
 	defer c.Finish(&op)
-	e = c.View(hash).shard.read(&op, key, value, use)
+	e = c.read(&op, key, value, use)
 	if use {
 		c.use(e.Place, hash, true)
 	}
 	return e, e.Header != nil
 }
 
-// read takes the lock.
-func (s *shard) read(op *Op, key, value arena.Ref, use bool) Entry {
-	s.lock()
+func (c *Cache) read(op *Op, key, value arena.Ref, use bool) Entry {
+	s := c.lockFor(op)
 	defer s.unlock(op)
 	s.evictor.catchUp()
 	n := s.findLive(op, key)

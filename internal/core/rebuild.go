@@ -72,7 +72,9 @@ func (s *shard) grow() {
 
 func (s *shard) publish(v *View) {
 	s.view, s.evictor.view = v, v
-	s.cache.views[s.number].Store(v)
+	if !s.retired {
+		s.cache.layout.Load().show(v)
+	}
 }
 
 // widen adds fields to every slot.
@@ -113,7 +115,7 @@ func move(next *View, to uint32, old *View, from uint32) {
 func (s *shard) renumbered(like *arena.Slabs, n int) *View {
 	v := &View{
 		Index: index.New(n), Slabs: like.Remade(like.Fields(), n), numbering: new(numbering),
-		shard: s, counts: countsPerShard * int(s.number),
+		shard: s, counts: s.view.counts, column: s.view.column, end: s.view.end,
 	}
 	if s.cache.eviction.spec.Hits == policy.HitRecord {
 		v.hits = new(readbuf.Buffer)
@@ -179,5 +181,5 @@ func (s *shard) compact() {
 		}
 	}
 	s.publish(next)
-	s.evictor.succeed(order[:members], legacy)
+	s.evictor.take(order[:members], legacy, true)
 }

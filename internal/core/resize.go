@@ -26,9 +26,9 @@ func (c *Cache) size() (entries, weight int64) {
 	c.Sweep()
 	switch b := &c.budget; {
 	case c.timing.staleFor != 0: // The budget counts stale entries too.
-		c.lockAll()
-		defer c.unlockAll()
-		for _, s := range c.shards {
+		l := c.lockAll()
+		defer l.unlockAll()
+		for _, s := range l.shards {
 			entries, weight = entries+int64(s.count), weight+s.weight
 		}
 		return entries, weight
@@ -58,7 +58,7 @@ func (c *Cache) Resize(limit int64) error {
 		c.evictOver(&p)
 	}
 	if limit < old {
-		for _, s := range c.shards {
+		for _, s := range c.shards() {
 			s.trim()
 		}
 	}
@@ -82,9 +82,9 @@ const shedBatch = 32
 // above its share, and reports whether there may be more. It takes the lock.
 func (s *shard) shed(op *Op) (more bool) {
 	b, e := &s.cache.budget, &s.evictor
-	share := b.fairShare()
 	s.lock()
 	defer s.unlock(op)
+	share := b.fairShare(e.span)
 	e.catchUp()
 	for range shedBatch {
 		switch {
@@ -112,8 +112,7 @@ func (c *Cache) MoveLimit(limit int64) {
 func (c *Cache) setLimit(limit int64) (old int64, err error) {
 	c.budget.borrow.Lock()
 	defer c.budget.borrow.Unlock()
-	c.lockAll()
-	defer c.unlockAll()
+	defer c.lockAll().unlockAll()
 	switch held := c.budget.held.Load(); {
 	case c.closed.Load():
 		return 0, ErrClosed

@@ -8,10 +8,10 @@ import (
 	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/core/due"
 	"github.com/winnowcache/winnow/internal/core/readbuf"
+	"github.com/winnowcache/winnow/internal/core/striped"
 	"github.com/winnowcache/winnow/internal/index"
 	"github.com/winnowcache/winnow/internal/memory/prefetch"
 	"github.com/winnowcache/winnow/internal/slot"
-	"github.com/winnowcache/winnow/policy"
 )
 
 // shard is one lock stripe: an index, its slots and a policy.
@@ -40,33 +40,48 @@ type shard struct {
 	watches   watches
 	tags      tagIndex
 	stale     staleEntries
-	claimed   bool // a Compute is working on a key with this hash
+	claimed   bool  // a Compute is working on a key with this hash
+	retired   bool  // its heirs have its entries
+	reviewed  int32 // count, when it last asked the tuner for a review
 	claimHash uint64
 	counted   census    // as the budget was last told it
-	stats     *counters // nil without Config.Stats
+	stats     *counters // nil unless someone wants statistics
 
 	// Not guarded by mu.
-	claim   sync.Mutex   // held by that Compute
-	guards  atomic.Int32 // watches of entries, and claims; while any exist, overwrites take mu
-	number  int32
-	nextDue atomic.Int64 // no entry expires before this, and those that did are off the budget
-	at      uintptr      // the shard's address, for prefetching
-	cache   *Cache
+	claim      sync.Mutex   // held by that Compute
+	guards     atomic.Int32 // watches of entries, and claims; while any exist, overwrites take mu
+	number     int32
+	first, end int32                    // its range of prefixes
+	heirs      atomic.Pointer[[]*shard] // once it has retired
+	nextDue    atomic.Int64             // no entry expires before this, and those that did are off the budget
+	at         uintptr                  // the shard's address, for prefetching
+	cache      *Cache
+
+	_ [40]byte
 }
 
-func newShard(c *Cache, number int) *shard {
-	s := &shard{cache: c, number: int32(number)}
-	s.at, s.evictor.cache = prefetch.Address(s), c
-	if c.counts != nil {
-		s.stats = new(counters)
+// newShards returns n shards that have no prefixes and no policies yet.
+func (c *Cache) newShards(n int) []*shard {
+	var counts *striped.Counters
+	if c.keepsStats {
+		counts = c.counts.of(n)
 	}
-	s.nextDue.Store(clock.Never)
-	s.empty()
-	s.evictor.catchUp()
-	if _, ok := s.evictor.policy.(policy.MissRecorder); ok {
-		s.evictor.misses = new(readbuf.Hashes)
+	shards := make([]*shard, n)
+	for i := range shards {
+		s := &shard{cache: c, number: int32(i), first: int32(firstPrefix(i, n)), end: int32(firstPrefix(i+1, n))}
+		s.at, s.evictor.cache = prefetch.Address(s), c
+		if c.keepsStats || c.tuner.follows {
+			s.stats = new(counters)
+		}
+		if c.eviction.missBelow != 0 {
+			s.evictor.misses = new(readbuf.Hashes)
+		}
+		s.nextDue.Store(clock.Never)
+		s.view = &View{shard: s, counts: counts, column: countsPerShard * i, end: s.first}
+		s.view = s.renumbered(&c.blank, 0)
+		s.evictor.view, s.evictor.busy, shards[i] = s.view, true, s
 	}
-	return s
+	return shards
 }
 
 // lock reports whether it had to wait.
@@ -94,7 +109,9 @@ func (s *shard) census() census { return census{s.count, s.count - s.evictor.mem
 // it. Only then may nextDue rise, since Len does not wait for a shard with nothing due.
 func (s *shard) settle(op *Op) {
 	s.cache.budget.recount(s.counted, s.census())
-	s.counted = s.census()
+	if s.counted = s.census(); s.cache.tuner.fits {
+		s.noteSize()
+	}
 	if op.credit != 0 {
 		s.cache.budget.refund(op)
 	}
@@ -107,6 +124,8 @@ func (s *shard) prefetch(bucket *index.Bucket) {
 	state := s.evictor.policyAt.Load()
 	prefetch.Lines(bucket.Word(), s.at, state, state+cacheLine)
 }
+
+func (s *shard) place(n uint32) Place { return Place{s.view, s.view.At(n), s.view.At(n).Load(), n} }
 
 // findLive returns the slot of the key's entry, or slot.None. It first removes an
 // entry that has expired.

@@ -1,6 +1,12 @@
 package core
 
-import "time"
+import (
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/winnowcache/winnow/internal/core/striped"
+)
 
 // Stats converts to winnow.Stats, which documents it.
 type Stats struct {
@@ -22,6 +28,7 @@ type Stats struct {
 
 	SharedLoads, LoadTimeouts, UnstoredLoads uint64
 	StaleHits, TagDeletes                    uint64
+	Reshards                                 uint64
 }
 
 // A shard's striped counters, for events that take no shard's lock.
@@ -33,6 +40,30 @@ const (
 	countsPerShard
 )
 
+// countTable has the striped counters for each number of shards that the cache has had. A
+// slow call may still raise those of an earlier number, so none are ever dropped.
+type countTable struct {
+	mu      sync.Mutex
+	byCount map[int]*striped.Counters // copied on write
+}
+
+func (t *countTable) of(shards int) *striped.Counters {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.byCount[shards] == nil {
+		next := map[int]*striped.Counters{shards: striped.New(countsPerShard * shards)}
+		maps.Copy(next, t.byCount)
+		t.byCount = next
+	}
+	return t.byCount[shards]
+}
+
+func (t *countTable) all() map[int]*striped.Counters {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.byCount
+}
+
 // counters are the statistics of a shard that its lock guards, beside the two on the
 // lock's own cache line.
 type counters struct {
@@ -41,8 +72,29 @@ type counters struct {
 	loads                 LoadCounts
 	staleHits, tagDeletes uint64
 	contended             uint64
+	inheritedLocks        uint64
 	lockWait, lockHold    time.Duration
 	lockedAt              time.Duration // of a sampled hold
+}
+
+// inheritCounters takes over those of a shard that retires.
+func (s *shard) inheritCounters(from *shard) {
+	n, old := s.stats, from.stats
+	if n == nil {
+		return
+	}
+	old.removals[Evicted] += from.evicted
+	for cause, removals := range old.removals {
+		n.removals[cause] += removals
+	}
+	n.refusals, n.staleHits, n.tagDeletes = n.refusals+old.refusals, n.staleHits+old.staleHits, n.tagDeletes+old.tagDeletes
+	n.inheritedLocks += old.inheritedLocks + from.locks
+	n.contended, n.lockWait, n.lockHold = n.contended+old.contended, n.lockWait+old.lockWait, n.lockHold+old.lockHold
+	a, b := n.loads, old.loads
+	n.loads = LoadCounts{
+		a.Calls + b.Calls, a.Errors + b.Errors, a.Timeouts + b.Timeouts, a.Shared + b.Shared, a.Unstored + b.Unstored, a.Time + b.Time,
+	}
+	*old, from.evicted, from.locks = counters{}, 0, 0
 }
 
 // holdSample is one over the share of holds that are timed. It is prime, so that
@@ -64,7 +116,10 @@ func (s *shard) lockSlowly() (waited bool) {
 		n.contended++
 		n.lockWait += max(0, time.Since(began)-start)
 	}
-	if s.locks++; s.locks%holdSample == 0 {
+	if s.locks++; s.locks%reviewLocks == 0 && s.cache.tuner.follows {
+		s.cache.tuner.ask()
+	}
+	if s.locks%holdSample == 0 {
 		n.lockedAt = time.Since(began)
 	}
 	return waited
@@ -88,7 +143,7 @@ func (k Locked) Counts() *LoadCounts {
 
 // ShardStats describes each shard, after freeing expired entries.
 func (c *Cache) ShardStats() []Stats {
-	all := make([]Stats, len(c.shards))
+	all := make([]Stats, c.Shards())
 	c.addStats(all)
 	return all
 }
@@ -100,27 +155,31 @@ func (c *Cache) Stats() Stats {
 	return total[0]
 }
 
-// addStats adds each shard to its own Stats, or all to one. It reads their entries at
-// one instant: room moves between shards, so readings taken in turn could add up to
-// more than the limit.
+// addStats adds each shard, present or past, to the Stats of the equal range in which its
+// own starts. It reads the entries at one instant: room moves between shards, so readings
+// taken in turn could add up to more than the limit.
 func (c *Cache) addStats(all []Stats) {
 	c.Sweep()
-	for i, s := range c.shards {
-		to := &all[i%len(all)]
-		to.Bytes += s.usage().Bytes
-		if c.counts != nil {
-			first := countsPerShard * i
-			replaced := c.counts.Sum(first + overwrites)
-			to.Hits += c.counts.Sum(first + hits)
-			to.Misses += c.counts.Sum(first + misses)
+	for _, s := range c.shards() {
+		all[rangeOf(int(s.first), len(all))].Bytes += s.usage().Bytes
+	}
+	for shards, counts := range c.counts.all() {
+		for i := range shards {
+			to, first := &all[rangeOf(firstPrefix(i, shards), len(all))], countsPerShard*i
+			replaced := counts.Sum(first + overwrites)
+			to.Hits += counts.Sum(first + hits)
+			to.Misses += counts.Sum(first + misses)
 			to.Replaced += replaced
 			to.Insertions += replaced
 		}
 	}
-	c.lockAll()
-	defer c.unlockAll()
-	for i, s := range c.shards {
-		s.addStats(&all[i%len(all)])
+	l := c.lockAll()
+	defer l.unlockAll()
+	for _, s := range l.shards {
+		s.addStats(&all[rangeOf(int(s.first), len(all))])
+	}
+	if c.keepsStats {
+		all[0].Reshards = c.resharder.changes.Load()
 	}
 }
 
@@ -128,7 +187,7 @@ func (s *shard) addStats(to *Stats) {
 	to.Entries += int(s.count)
 	to.Weight += s.weight
 	n := s.stats
-	if n == nil {
+	if !s.cache.keepsStats || s.retired {
 		return
 	}
 	// Each value that was stored is here or has left, so insertions need no counter.
@@ -137,7 +196,7 @@ func (s *shard) addStats(to *Stats) {
 		to.Insertions += removals
 	}
 	to.Refusals += n.refusals
-	to.Evicted += s.evicted
+	to.Evicted += s.evicted + n.removals[Evicted]
 	to.Expired += n.removals[Expired]
 	to.Deleted += n.removals[Deleted]
 	to.Replaced += n.removals[Replaced]
@@ -150,7 +209,7 @@ func (s *shard) addStats(to *Stats) {
 	to.UnstoredLoads += n.loads.Unstored
 	to.StaleHits += n.staleHits
 	to.TagDeletes += n.tagDeletes
-	to.Locks += s.locks
+	to.Locks += s.locks + n.inheritedLocks
 	to.Contended += n.contended
 	to.LockWait += n.lockWait
 	to.LockHold += n.lockHold
@@ -161,7 +220,9 @@ type Usage struct{ Entries, Weight, Bytes int64 }
 
 // Usage measures the shards in turn, without freeing expired entries.
 func (c *Cache) Usage() (total Usage) {
-	for _, s := range c.shards {
+	c.resharder.moves.RLock()
+	defer c.resharder.moves.RUnlock()
+	for _, s := range c.shards() {
 		u := s.usage()
 		total = Usage{total.Entries + u.Entries, total.Weight + u.Weight, total.Bytes + u.Bytes}
 	}

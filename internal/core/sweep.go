@@ -1,7 +1,6 @@
 package core
 
 import (
-	"slices"
 	"weak"
 
 	uatomic "go.uber.org/atomic"
@@ -52,8 +51,11 @@ func (c *Cache) sweepInBackground() {
 
 func (c *Cache) nextDue() int64 {
 	next := int64(clock.Never)
-	for _, s := range c.shards {
-		next = min(next, s.nextDue.Load())
+	for l := (*layout)(nil); l != c.layout.Load(); {
+		l = c.layout.Load()
+		for _, s := range l.shards {
+			next = min(next, s.nextDue.Load())
+		}
 	}
 	return next
 }
@@ -73,14 +75,23 @@ func (c *Cache) Sweep() {
 // inTurns runs a batch of work on each shard in turn, and reports its removals,
 // until no shard has more. Finishing one shard first would take its lock again
 // at once, and starve the writers that are waiting for it.
+//
+// The heirs of a shard that has retired get their turns too, so a shard may be given work
+// again after it has said that it has no more.
 func (c *Cache) inTurns(p *panics, op Op, batch func(*shard, *Op) (more bool)) {
-	for left := slices.Clone(c.shards); len(left) > 0; {
-		left = slices.DeleteFunc(left, func(s *shard) bool {
+	for left := c.shards(); len(left) > 0; {
+		var next []*shard
+		for _, s := range left {
 			more := false
 			p.catch(func() { more = batch(s, &op) })
 			p.catch(func() { c.Finish(&op) })
-			return !more
-		})
+			if more {
+				next = append(next, s)
+			} else if heirs := s.heirs.Load(); heirs != nil {
+				next = append(next, *heirs...)
+			}
+		}
+		left = next
 	}
 }
 

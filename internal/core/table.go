@@ -38,5 +38,6 @@ func (t table) Deadline(n policy.Slot) (time.Duration, bool) {
 func (t table) Capacity() int {
 	// A shard cannot hold more entries than its counters can count.
 	const most = 1<<31 - 1
-	return int(max(1, int64(t.e.members), min(t.e.cache.budget.fairShare(), most)))
+	s := t.e.view.shard
+	return int(max(1, int64(t.e.members), min(t.e.cache.budget.fairShare(s.end-s.first), most)))
 }

@@ -175,7 +175,7 @@ func (c *Cache) DeleteTagged(tag string) (deleted int) {
 			n = s.tags.lists[tag].len
 			s.watches.bar(s, tag)
 		}
-		if n == 0 {
+		if delete(left, s); n == 0 {
 			return false
 		}
 		s.evictor.catchUp()
@@ -186,8 +186,10 @@ func (c *Cache) DeleteTagged(tag string) (deleted int) {
 			}
 		}
 		s.tidy()
-		left[s] = n
-		return n > 0 && s.tags.lists[tag].len > 0
+		if more = n > 0 && s.tags.lists[tag].len > 0; more {
+			left[s] = n
+		}
+		return more
 	})
 	p.raise()
 	return deleted
@@ -200,6 +202,7 @@ func (s *shard) deleteLabelled(op *Op, l *label) bool {
 		if h.Load()&slot.Timed == 0 || !s.expire(op, l.slot) {
 			op.Hash = s.view.Hash(h)
 			s.supersede(op, s.view.KeyRef(h))
+			defer s.cache.observeDelete(op.Hash)
 			s.remove(op, l.slot, Deleted)
 			if s.stats != nil {
 				s.stats.tagDeletes++

@@ -96,18 +96,22 @@ func (k Locked) Newest(key arena.Ref) *Watch {
 // Begin starts a watch. If the key has an entry, even an expired one, the caller
 // says so, and overwrites in the shard then take its lock.
 func (k Locked) Begin(w *Watch, present bool) {
-	t := &k.op.shard.watches
+	k.op.shard.watches.add(w)
+	k.op.shard.guard(w, present)
+}
+
+func (t *watches) add(w *Watch) {
 	if int(t.len) >= len(t.chains) {
 		all := t.appendTo(nil)
 		t.chains = make([]*Watch, max(2, 4*len(t.chains)))
-		for i := len(all) - 1; i >= 0; i-- {
-			t.link(all[i])
+		for _, older := range slices.Backward(all) {
+			t.link(older)
 		}
 	}
-	t.link(w)
+	if t.link(w); !w.broken {
+		t.intact++
+	}
 	t.len++
-	t.intact++
-	k.op.shard.guard(w, present)
 }
 
 // End ends a watch, and so breaks it. It may be called again.
@@ -155,11 +159,13 @@ func (s *shard) breakWatches() {
 
 // breakWatches breaks every watch, and empties the shadow.
 func (c *Cache) breakWatches() {
-	for _, s := range c.shards {
+	c.resharder.moves.RLock()
+	for _, s := range c.shards() {
 		s.mu.Lock()
 		s.breakWatches()
 		s.mu.Unlock()
 	}
+	c.resharder.moves.RUnlock()
 	if c.shadow != nil {
 		c.shadow.Clear()
 	}

@@ -68,11 +68,14 @@ func (c *Cache) Write(op *Op, key, value arena.Ref) error {
 		c.replace(v, h, op, value)
 	}
 	state = h.Commit(state|slot.Modified, c.eviction.spec.MaxCount)
-	if c.counts != nil {
-		c.counts.Inc(v.counts + overwrites)
+	if v.counts != nil {
+		v.counts.Inc(v.column + overwrites)
 	}
 	if c.eviction.spec.Hits > policy.HitCount {
 		c.eviction.hit(Place{v, h, state, n})
+	}
+	if c.samples(op.Hash) {
+		c.observe(Write, op.Hash, Place{v, h, state, n}, op)
 	}
 	return nil
 }

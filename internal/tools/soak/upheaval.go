@@ -19,6 +19,10 @@ func (w *worker) upheaval() {
 		w.save()
 	case n == 1:
 		w.restore()
+	case n == 7 && w.id == 3:
+		if err := w.cache.Reshard(1 + w.rng.IntN(8)<<w.rng.IntN(4)); err != nil {
+			w.fail(err)
+		}
 	case n > 4 || w.lasting:
 		w.checkStats()
 	case w.id == 0:

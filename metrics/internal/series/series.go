@@ -3,7 +3,7 @@ package series
 
 import "github.com/winnowcache/winnow"
 
-// Source is a cache. If it also has Limit() int64, that is reported too.
+// Source is a cache. If it also has Limit() int64 or Shards() int, that is reported too.
 type Source interface{ Stats() winnow.Stats }
 
 // Series is one figure.
@@ -49,6 +49,10 @@ func Of(cache Source) []Series {
 		{"locks_contended_total", "Times that a write waited for a shard's lock.", "", func(s stats) float64 { return float64(s.Contended) }},
 		{"lock_wait_seconds_total", "Time spent waiting for shards' locks.", "", func(s stats) float64 { return s.LockWait.Seconds() }},
 		{"lock_hold_seconds_total", "Time that shards' locks were held, estimated from a sample.", "", func(s stats) float64 { return s.LockHold.Seconds() }},
+		{"reshards_total", "Changes of the number of shards.", "", func(s stats) float64 { return float64(s.Reshards) }},
+	}
+	if sharded, ok := cache.(interface{ Shards() int }); ok {
+		all = append(all, Series{"shards", "The number of shards.", "", func(stats) float64 { return float64(sharded.Shards()) }})
 	}
 	if limited, ok := cache.(interface{ Limit() int64 }); ok {
 		all = append(all, Series{"weight_limit", "The most that the entries may weigh.", "", func(stats) float64 { return float64(limited.Limit()) }})

@@ -1,0 +1,221 @@
+package core
+
+import (
+	"container/heap"
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/winnowcache/winnow/internal/slot"
+)
+
+// resharder changes the number of shards. It empties one old shard at a time into the new
+// ones that take over its range, in the order of their prefixes. Each entry's old slot is
+// left Moved, as in a compaction, and a call that finds the shard retired starts again.
+type resharder struct {
+	mu   sync.Mutex // held by the call that begins, advances or ends a change
+	from int        // the old number of shards; 0 if no change is under way
+	done int        // old shards that have retired
+
+	// moves is held for each step. A call that must visit each key exactly once holds it
+	// for reading, and runs no callback meanwhile.
+	moves sync.RWMutex
+
+	changes   atomic.Uint64
+	onReshard func(from, to int)
+}
+
+// Reshard changes the number of shards.
+func (c *Cache) Reshard(n int) error {
+	switch {
+	case n < 1 || n > MaxShards:
+		return fmt.Errorf("winnow: Reshard to %d: the number of shards must be from 1 to %d", n, MaxShards)
+	case c.closed.Load():
+		return ErrClosed
+	}
+	var p panics
+	var changes [][2]int
+	r := &c.resharder
+	r.mu.Lock()
+	c.tuner.fit = nil // The user has chosen.
+	for r.from != 0 || c.Shards() != n {
+		if r.from == 0 {
+			c.beginChange(n)
+		}
+		r.moves.Lock()
+		c.shards()[r.done].claim.Lock()
+		if from := c.step(&p); from != 0 {
+			changes = append(changes, [2]int{from, c.Shards()})
+		}
+		runtime.Gosched() // The calls that waited for the step go before the next.
+	}
+	r.mu.Unlock()
+	for _, change := range changes {
+		p.catch(func() { r.report(change[0], change[1]) })
+	}
+	p.raise()
+	return nil
+}
+
+func (r *resharder) report(from, to int) {
+	if r.onReshard != nil {
+		r.onReshard(from, to)
+	}
+}
+
+// beginChange adds n shards that have no prefixes yet.
+func (c *Cache) beginChange(n int) {
+	heirs := c.newShards(n)
+	old := c.lockAll()
+	defer old.unlockAll()
+	next := &layout{make([]atomic.Pointer[View], placesFor(old.count, n)), slices.Concat(old.shards, heirs), n}
+	for _, s := range old.shards {
+		next.show(s.view)
+	}
+	c.resharder.from, c.resharder.done = old.count, 0
+	c.layout.Store(next)
+}
+
+// step retires the next old shard. The caller has taken moves and that shard's claim,
+// which step releases. If that ends the change, it returns the old number of shards.
+func (c *Cache) step(p *panics) (from int) {
+	r, l := &c.resharder, c.layout.Load()
+	defer r.moves.Unlock()
+	s, all := l.shards[r.done], l.shards[r.from:]
+	s.retire(p, all[rangeOf(int(s.first), l.count):rangeOf(int(s.end)-1, l.count)+1])
+	s.claim.Unlock()
+	if r.done++; r.done < r.from {
+		return 0
+	}
+	c.lockAll()
+	defer l.unlockAll()
+	next := &layout{make([]atomic.Pointer[View], l.count), slices.Clone(all), l.count}
+	for _, s := range all {
+		next.show(s.view)
+	}
+	c.layout.Store(next)
+	r.changes.Add(1)
+	from, r.from = r.from, 0
+	return from
+}
+
+// estate is what an heir gets of a shard's members.
+type estate struct {
+	members []uint32
+	legacy  legacy
+}
+
+// retire moves all that a shard has to its heirs. It takes their locks. The policies run
+// only before and after the move, and one that panics costs its entries their order.
+func (s *shard) retire(p *panics, heirs []*shard) {
+	var op Op
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, heir := range heirs {
+		heir.mu.Lock()
+		defer heir.mu.Unlock()
+		if heir.view.end != heir.first {
+			p.catch(heir.evictor.catchUp)
+		}
+	}
+	var order []uint32
+	var standing legacy
+	p.catch(func() {
+		s.evictor.catchUp()
+		order = s.order()
+		standing = s.evictor.bequeath(order[:s.evictor.members])
+	})
+	if s.evictor.busy {
+		order, standing = nil, legacy{}
+		for n := range s.entries {
+			order = append(order, n)
+		}
+	}
+
+	count := s.cache.Shards()
+	heirOf := func(hash uint64) int {
+		// A key whose bytes have changed may no longer hash into the range.
+		return min(max(rangeOf(prefix(hash), count)-int(heirs[0].number), 0), len(heirs)-1)
+	}
+	estates := make([]estate, len(heirs))
+	for i, n := range order {
+		at := 0
+		if len(heirs) > 1 {
+			at = heirOf(s.view.Hash(s.view.At(n)))
+		}
+		if to, member := heirs[at].receive(s, n); member {
+			e := &estates[at]
+			if e.members = append(e.members, to); standing.policy != nil {
+				e.legacy.standings = append(e.legacy.standings, standing.standings[i])
+			}
+		}
+	}
+	s.handOver(func(hash uint64) *shard { return heirs[heirOf(hash)] })
+	heirs[0].inheritCounters(s)
+
+	for i, heir := range heirs {
+		first, next := heir.view.end == heir.first, *heir.view
+		next.end = min(heir.end, s.end)
+		heir.evictor.span = next.end - heir.first
+		heir.publish(&next)
+		estates[i].legacy.policy = standing.policy
+		p.catch(func() { heir.evictor.take(estates[i].members, estates[i].legacy, first) })
+		heir.settle(&op)
+	}
+	s.retired, s.weight, s.count, s.tags = true, 0, 0, tagIndex{}
+	s.empty()
+	s.heirs.Store(&heirs)
+	s.settle(&op)
+}
+
+// receive moves an entry here from another shard. It returns its slot, and whether the
+// policy is to have it.
+func (s *shard) receive(from *shard, n uint32) (to uint32, member bool) {
+	old := from.view
+	if old.Fields()&^s.view.Fields() != 0 {
+		s.widen(old.Fields())
+	}
+	to = s.allocate()
+	c, v := s.cache, s.view
+	src, dst := old.At(n), v.At(to)
+	state := src.Retire()
+	v.Move(dst, &old.Slabs, src)
+	v.Index.Insert(v.IndexHash(dst), to)
+	dst.Publish(state & (slot.FlagMask | slot.MarkMask))
+
+	// The budget's totals stay as they are.
+	member = !c.eviction.held(state)
+	s.count, s.weight = s.count+1, s.weight+v.weight(dst)
+	s.counted.entries, from.counted.entries = s.counted.entries+1, from.counted.entries-1
+	if !member {
+		s.counted.fixed, from.counted.fixed = s.counted.fixed+1, from.counted.fixed-1
+	}
+	if state&slot.Timed != 0 {
+		s.deadlines.Add(to, c.timing.deadline(v, dst))
+	}
+	if state&slot.Tagged != 0 {
+		s.tags.add(to, from.tagsOf(n))
+	}
+	return to, member
+}
+
+// handOver gives a shard's stale entries and its watches to their heirs.
+func (s *shard) handOver(heirOf func(hash uint64) *shard) {
+	for _, e := range s.stale.heap {
+		heir := heirOf(e.hash)
+		if heap.Push(&heir.stale, e); e.label != nil {
+			heir.tags.add(slot.None, e.label.tags)
+			e.label = heir.tags.detach(slot.None)
+			e.label.stale = e
+		}
+	}
+	for _, w := range slices.Backward(s.watches.appendTo(nil)) {
+		heir, guarding := heirOf(w.Hash), w.guarding
+		s.guard(w, false)
+		heir.watches.add(w)
+		heir.guard(w, guarding)
+	}
+	s.stale, s.watches = staleEntries{}, watches{}
+}
