@@ -19,7 +19,6 @@ const DefaultEvictedBufferSize = 16
 
 // The text of each error is golang-lru's, which callers may match.
 var (
-	errSize        = errors.New("must provide a positive size")
 	err2QSize      = errors.New("invalid size")
 	errRecentRatio = errors.New("invalid recent ratio")
 	errGhostRatio  = errors.New("invalid ghost ratio")
@@ -51,7 +50,7 @@ func New[K comparable, V any](size int) (*Cache[K, V], error) {
 func NewWithEvict[K comparable, V any](size int, onEvicted func(key K, value V)) (*Cache[K, V], error) {
 	c := &Cache[K, V]{onEvict: onEvicted}
 	if size < 1 {
-		return c, errSize // Unusable but not nil, as in golang-lru.
+		return c, ordered.ErrSize // Unusable but not nil, as in golang-lru.
 	}
 	config := ordered.Config[K, V]{Size: size}
 	if onEvicted != nil {
@@ -86,10 +85,7 @@ func (c *Cache[K, V]) Get(key K) (value V, ok bool) { return c.entries.Get(key) 
 func (c *Cache[K, V]) Peek(key K) (value V, ok bool) { return c.entries.Peek(key) }
 
 // Contains reports whether the key has an entry, and leaves the order alone.
-func (c *Cache[K, V]) Contains(key K) bool {
-	_, ok := c.entries.Peek(key)
-	return ok
-}
+func (c *Cache[K, V]) Contains(key K) bool { return c.entries.Contains(key) }
 
 // Add stores a value as the newest entry and reports whether that evicted one.
 func (c *Cache[K, V]) Add(key K, value V) (evicted bool) {

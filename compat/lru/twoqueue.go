@@ -22,6 +22,8 @@ type TwoQueueCache[K comparable, V any] struct {
 
 	mu     sync.Mutex
 	ghosts ordered.Cache[K, struct{}] // never also in entries
+	keep   int                        // the recent entries that are safe from the eviction in progress
+	size   int
 }
 
 // New2Q is New2QParams with the default ratios. The size must be at least 2.
@@ -41,12 +43,18 @@ func New2QParams[K comparable, V any](size int, recentRatio, ghostRatio float64)
 	case ghostRatio < 0 || ghostRatio > 1:
 		return nil, errGhostRatio
 	case part(size, ghostRatio) < 1:
-		return nil, errSize
+		return nil, ordered.ErrSize
 	}
-	c := &TwoQueueCache[K, V]{recentRatio: recentRatio, ghostRatio: ghostRatio}
+	c := &TwoQueueCache[K, V]{size: size, recentRatio: recentRatio, ghostRatio: ghostRatio}
 	c.ghosts = ordered.New(ordered.Config[K, struct{}]{Size: part(size, ghostRatio)})
-	c.entries = ordered.New(ordered.Config[K, V]{Size: size, OnReject: func(key K) { c.ghosts.Add(key, struct{}{}) }})
-	c.entries.SetProbationShare(part(size, recentRatio))
+	c.entries = ordered.New(ordered.Config[K, V]{Size: size, Probation: ordered.Probation[K]{
+		Yields: func(recent int) bool { return recent > c.keep },
+		OnVictim: func(key K, recent bool) {
+			if recent {
+				c.ghosts.Add(key, struct{}{})
+			}
+		},
+	}})
 	return c, nil
 }
 
@@ -59,16 +67,15 @@ func (c *TwoQueueCache[K, V]) Get(key K) (value V, ok bool) { return c.entries.G
 func (c *TwoQueueCache[K, V]) Peek(key K) (value V, ok bool) { return c.entries.Peek(key) }
 
 // Contains reports whether the key has an entry, without counting that as a use.
-func (c *TwoQueueCache[K, V]) Contains(key K) bool {
-	_, ok := c.entries.Peek(key)
-	return ok
-}
+func (c *TwoQueueCache[K, V]) Contains(key K) bool { return c.entries.Contains(key) }
 
 // Add stores a value. Overwriting an entry counts as a use of it.
 func (c *TwoQueueCache[K, V]) Add(key K, value V) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if _, returning := c.ghosts.Peek(key); !returning {
+	c.keep = part(c.size, c.recentRatio)
+	if !c.ghosts.Contains(key) {
+		c.keep-- // The new entry takes one of those places.
 		c.entries.AddOnProbation(key, value)
 		return
 	}
@@ -112,7 +119,7 @@ func (c *TwoQueueCache[K, V]) Len() int {
 func (c *TwoQueueCache[K, V]) Resize(size int) (evicted int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.entries.SetProbationShare(part(size, c.recentRatio))
+	c.size, c.keep = size, part(size, c.recentRatio)
 	evicted = c.entries.Resize(size)
 	c.ghosts.Resize(part(size, c.ghostRatio))
 	return evicted

@@ -3,28 +3,42 @@
 package ordered
 
 import (
-	"time"
+	"errors"
+	"iter"
 
 	"github.com/winnowcache/winnow"
 )
+
+// ErrSize refuses a size below 1. Its text is golang-lru's, which callers may match.
+var ErrSize = errors.New("must provide a positive size")
 
 // Config describes a Cache.
 type Config[K comparable, V any] struct {
 	// Size is at least 1.
 	Size int
-	// TTL is not negative. Zero is never.
-	TTL time.Duration
-	// OnEvict is told of each entry that leaves, and not of overwritten values.
-	// With a TTL, any goroutine may call it; without, only the one that writes.
+	// OnEvict is told of each entry that leaves, and not of overwritten values. It
+	// runs within the call that removed the entry, and may call the Cache.
 	OnEvict func(K, V)
-	// OnReject is told of each key that is evicted from probation. It runs under
-	// the engine's lock. AddOnProbation needs it.
-	OnReject func(K)
+	// Probation is needed by AddOnProbation.
+	Probation Probation[K]
 }
 
-// Cache is an LRU cache with an optional probation queue. Get and Peek are safe
-// beside any call. The caller runs the other methods one at a time, which makes
-// any series of them atomic.
+// Probation describes a queue in which new entries wait for their second use. Its
+// functions run within Add and Resize under the engine's lock, and must not call
+// the Cache.
+type Probation[K comparable] struct {
+	// Yields reports whether a queue of this length gives up the next victim. If
+	// the list that is chosen is empty, the other one does.
+	Yields func(length int) bool
+	// OnVictim is told of each key that is evicted, and whether from the queue.
+	OnVictim func(key K, queued bool)
+	// ListedFirst puts the queue before the main list in Keys and Values.
+	ListedFirst bool
+}
+
+// Cache is an LRU cache with an optional probation queue. Get, Peek and Contains
+// are safe beside any call. The caller runs the other methods one at a time,
+// which makes any series of them atomic.
 type Cache[K comparable, V any] struct {
 	engine  *winnow.Cache[K, V]
 	_       [64]byte // Every hit loads engine: keep the owner's lock off its cache line.
@@ -35,8 +49,8 @@ type Cache[K comparable, V any] struct {
 
 // New returns an empty cache.
 func New[K comparable, V any](config Config[K, V]) Cache[K, V] {
-	order := &queues[K]{rejected: config.OnReject}
-	settings := winnow.Config[K, V]{Capacity: config.Size, TTL: config.TTL, Shards: 1, Policy: order.factory()}
+	order := &queues[K]{rules: config.Probation}
+	settings := winnow.Config[K, V]{Capacity: config.Size, Shards: 1, Policy: order.factory()}
 	if config.OnEvict != nil {
 		settings.OnRemove = func(r winnow.Removal[K, V]) {
 			if r.Cause != winnow.Replaced {
@@ -46,7 +60,7 @@ func New[K comparable, V any](config Config[K, V]) Cache[K, V] {
 	}
 	engine, err := winnow.New(settings)
 	if err != nil {
-		panic(err) // The caller has checked Size and TTL.
+		panic(err) // The caller has checked Size.
 	}
 	return Cache[K, V]{engine: engine, order: order, onEvict: config.OnEvict}
 }
@@ -57,7 +71,13 @@ func (c *Cache[K, V]) Get(key K) (V, bool) { return c.engine.Get(key) }
 // Peek returns the key's value.
 func (c *Cache[K, V]) Peek(key K) (V, bool) { return c.engine.Peek(key) }
 
-// Len returns the number of entries, after removing those that have expired.
+// Contains reports whether the key has an entry.
+func (c *Cache[K, V]) Contains(key K) bool {
+	_, ok := c.engine.Peek(key)
+	return ok
+}
+
+// Len returns the number of entries.
 func (c *Cache[K, V]) Len() int { return c.engine.Len() }
 
 // Add stores a value in the main list and reports whether that evicted an entry.
@@ -89,47 +109,42 @@ func (c *Cache[K, V]) Remove(key K) bool { return c.engine.Delete(key) }
 func (c *Cache[K, V]) Oldest() (K, V, bool) {
 	var noKey K
 	var noValue V
-	for c.engine.Len() > 0 { // It repeats only if an entry expires meanwhile.
-		// A write that changes nothing makes the engine apply the hits it has queued.
-		_, _, _ = c.engine.Compute(noKey, func(v V, _ bool) (V, winnow.Action) { return v, winnow.Keep })
-		if key, ok := c.order.firstKey(); ok {
-			if value, ok := c.engine.Peek(key); ok {
-				return key, value, true
-			}
-		}
+	// A write that changes nothing makes the engine apply the hits it has queued.
+	_, _, _ = c.engine.Compute(noKey, func(v V, _ bool) (V, winnow.Action) { return v, winnow.Keep })
+	key, ok := c.order.firstKey()
+	if !ok {
+		return noKey, noValue, false
 	}
-	return noKey, noValue, false
+	value, _ := c.engine.Peek(key)
+	return key, value, true
 }
 
 // RemoveOldest deletes and returns the entry that Oldest would.
 func (c *Cache[K, V]) RemoveOldest() (K, V, bool) {
-	for {
-		if key, value, ok := c.Oldest(); !ok || c.Remove(key) {
-			return key, value, ok
-		}
-	}
+	key, value, ok := c.Oldest()
+	return key, value, ok && c.Remove(key)
 }
 
-// Keys lists the main list and then probation, each from its oldest entry.
+// All yields the main list and the probation queue, each from its oldest entry.
+func (c *Cache[K, V]) All() iter.Seq2[K, V] { return c.engine.Coldest() }
+
+// Keys lists the keys in the order of All.
 func (c *Cache[K, V]) Keys() []K {
 	keys := make([]K, 0, c.Len())
-	for key := range c.engine.Coldest() {
+	for key := range c.All() {
 		keys = append(keys, key)
 	}
 	return keys
 }
 
-// Values lists the values in the order of Keys.
+// Values lists the values in the order of All.
 func (c *Cache[K, V]) Values() []V {
 	values := make([]V, 0, c.Len())
-	for _, value := range c.engine.Coldest() {
+	for _, value := range c.All() {
 		values = append(values, value)
 	}
 	return values
 }
-
-// SetProbationShare sets how many entries probation keeps in a full cache.
-func (c *Cache[K, V]) SetProbationShare(entries int) { c.order.share = entries }
 
 // Resize sets the limit and returns how far above it the cache was. Below 1, the
 // cache evicts each entry as it is added.
@@ -140,6 +155,17 @@ func (c *Cache[K, V]) Resize(size int) (excess int) {
 	if c.noRoom {
 		c.RemoveOldest()
 	}
+	return excess
+}
+
+// ResizeInSteps is Resize for a cache with no probation. It reports each entry
+// before it removes the next, so OnEvict finds those that have yet to go.
+func (c *Cache[K, V]) ResizeInSteps(size int) (excess int) {
+	excess = max(0, c.Len()-size)
+	for range min(excess, c.Len()) {
+		c.RemoveOldest()
+	}
+	c.Resize(size)
 	return excess
 }
 

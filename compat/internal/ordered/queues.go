@@ -11,7 +11,7 @@ import (
 	"github.com/winnowcache/winnow/policy"
 )
 
-// queues is golang-lru's 2Q as a policy. New entries may start on probation, a
+// queues is the two lists of 2Q and ARC as a policy. New entries may start on probation, a
 // FIFO queue that a hit leads out of, into the main LRU list. If none does, the
 // policy is plain LRU.
 //
@@ -19,11 +19,11 @@ import (
 // keeps a copy of each key. One value serves as all the policies that the engine
 // asks for, so that compaction loses nothing: see restart.
 type queues[K comparable] struct {
+	rules Probation[K]
+
 	// Guarded by the Cache's caller. Only its writes insert and evict.
 	incoming  entry[K] // what the write in progress inserts
-	share     int      // the entries that probation keeps under pressure
 	evictions uint
-	rejected  func(K) // told of each key that is evicted from probation
 
 	// Guarded by the shard's lock.
 	links           list.Links
@@ -70,8 +70,7 @@ func (q *queues[K]) dropSurvivors() {
 	q.survivors = nil
 }
 
-// firstKey returns the key that Order starts with. It needs no lock held, and
-// may report none, or one that has left, while an expiry is in progress.
+// firstKey returns the key that Order starts with. It needs no lock held.
 func (q *queues[K]) firstKey() (key K, ok bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -82,9 +81,10 @@ func (q *queues[K]) firstKey() (key K, ok bool) {
 }
 
 func (q *queues[K]) publishFirst() {
-	s := q.main.Oldest()
+	first, second := q.lists()
+	s := first.Oldest()
 	if s == list.None {
-		s = q.probation.Oldest()
+		s = second.Oldest()
 	}
 	if q.first.Load() != s {
 		q.first.Store(s)
@@ -131,22 +131,27 @@ func (q *queues[K]) Remove(s policy.Slot) {
 	q.publishFirst()
 }
 
-// Evict takes from probation if that would otherwise end up above its share.
 func (q *queues[K]) Evict() policy.Slot {
-	n := q.probation.Len()
-	over := n > q.share || n == q.share && q.incoming.probation
-	s := q.main.Oldest()
-	if s == list.None || over && n > 0 {
+	s, n := q.main.Oldest(), q.probation.Len()
+	if s == list.None || n > 0 && q.rules.Yields(n) {
 		s = q.probation.Oldest()
-		q.rejected(q.entries[s].key)
+	}
+	if q.rules.OnVictim != nil {
+		q.rules.OnVictim(q.entries[s].key, q.entries[s].probation)
 	}
 	q.Remove(s)
 	q.evictions++
 	return s
 }
 
-// Order puts main before probation, because golang-lru lists keys that way.
-func (q *queues[K]) Order() iter.Seq[policy.Slot] { return q.links.All(&q.main, &q.probation) }
+func (q *queues[K]) lists() (first, second *list.List) {
+	if q.rules.ListedFirst {
+		return &q.probation, &q.main
+	}
+	return &q.main, &q.probation
+}
+
+func (q *queues[K]) Order() iter.Seq[policy.Slot] { return q.links.All(q.lists()) }
 
 func (q *queues[K]) Bytes() int {
 	return q.links.Bytes() + len(q.entries)*int(reflect.TypeFor[entry[K]]().Size())

@@ -1,0 +1,5 @@
+package simplelru
+
+// This instantiation lets importers inline the engine's hot paths; inline.go in
+// package winnow says why.
+var _ = (*LRU[string, struct{}]).Get
