@@ -5,10 +5,14 @@ import (
 	"testing"
 	"time"
 
+	originalarc "github.com/hashicorp/golang-lru/arc/v2"
 	original "github.com/hashicorp/golang-lru/v2"
 	originalexpirable "github.com/hashicorp/golang-lru/v2/expirable"
+	originalgocache "github.com/patrickmn/go-cache"
 
+	gocache "github.com/winnowcache/winnow/compat/gocache"
 	"github.com/winnowcache/winnow/compat/lru"
+	"github.com/winnowcache/winnow/compat/lru/arc"
 	"github.com/winnowcache/winnow/compat/lru/expirable"
 	"github.com/winnowcache/winnow/loadtest"
 )
@@ -48,6 +52,17 @@ func BenchmarkCompat(b *testing.B) {
 			},
 		},
 		{
+			"ARCCache",
+			func() (target, error) {
+				c, err := arc.NewARC[uint64, uint64](size)
+				return target{Get: c.Get, Set: c.Add}, err
+			},
+			func() (target, error) {
+				c, err := originalarc.NewARC[uint64, uint64](size)
+				return target{Get: c.Get, Set: c.Add}, err
+			},
+		},
+		{
 			"expirable",
 			func() (target, error) { return lruTarget(expirable.NewLRU[uint64, uint64](size, nil, time.Hour), nil) },
 			func() (target, error) {
@@ -56,20 +71,48 @@ func BenchmarkCompat(b *testing.B) {
 		},
 	}
 	for _, kind := range kinds {
-		for _, workload := range loadtest.Workloads() {
-			for _, goroutines := range []int{1, 2} {
-				b.Run(fmt.Sprintf("%s/%s/goroutines=%d", kind.name, workload.Name, goroutines), func(b *testing.B) {
-					got := must(loadtest.Run(b.Context(), must(workload.Draw(size, goroutines)), loadtest.Uint64Value, loadtest.Options{},
-						loadtest.Contender[uint64, uint64]{Name: "winnow", New: kind.ours},
-						loadtest.Contender[uint64, uint64]{Name: "golang-lru", New: kind.theirs}))
-					b.ReportMetric(0, "ns/op")
-					for _, r := range got {
-						b.ReportMetric(r.Throughput/1e6, r.Name+"-M/s")
-						b.ReportMetric(100*r.HitRatio, r.Name+"-hit%")
-					}
-					b.ReportMetric(got[0].Throughput/got[1].Throughput, "ratio")
+		b.Run(kind.name, func(b *testing.B) {
+			compare(b, func(key uint64) uint64 { return key }, loadtest.Uint64Value, kind.ours, kind.theirs)
+		})
+	}
+}
+
+// BenchmarkGoCache is BenchmarkCompat for go-cache, with items that expire in an
+// hour and items that never do. Neither cache has a limit.
+func BenchmarkGoCache(b *testing.B) {
+	targetOf := func(get func(string) (any, bool), set func(string, any)) (loadtest.Target[string, any], error) {
+		return loadtest.Target[string, any]{Get: get, Set: set}, nil
+	}
+	for _, ttl := range []time.Duration{time.Hour, 0} {
+		b.Run(fmt.Sprint("ttl=", ttl), func(b *testing.B) {
+			compare(b, loadtest.StringKey, func(n uint64) any { return n },
+				func() (loadtest.Target[string, any], error) {
+					c := gocache.New(ttl, time.Minute)
+					return targetOf(c.Get, c.SetDefault)
+				},
+				func() (loadtest.Target[string, any], error) {
+					c := originalgocache.New(ttl, time.Minute)
+					return targetOf(c.Get, c.SetDefault)
 				})
-			}
+		})
+	}
+}
+
+func compare[K, V any](b *testing.B, key func(uint64) K, value func(uint64) V, ours, theirs func() (loadtest.Target[K, V], error)) {
+	for _, workload := range loadtest.Workloads() {
+		for _, goroutines := range []int{1, 2} {
+			b.Run(fmt.Sprintf("%s/goroutines=%d", workload.Name, goroutines), func(b *testing.B) {
+				traffic := loadtest.MapKeys(must(workload.Draw(loadtest.Capacity, goroutines)), key)
+				got := must(loadtest.Run(b.Context(), traffic, value, loadtest.Options{},
+					loadtest.Contender[K, V]{Name: "winnow", New: ours},
+					loadtest.Contender[K, V]{Name: "original", New: theirs}))
+				b.ReportMetric(0, "ns/op")
+				for _, r := range got {
+					b.ReportMetric(r.Throughput/1e6, r.Name+"-M/s")
+					b.ReportMetric(100*r.HitRatio, r.Name+"-hit%")
+				}
+				b.ReportMetric(got[0].Throughput/got[1].Throughput, "ratio")
+			})
 		}
 	}
 }

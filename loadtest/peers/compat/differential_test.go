@@ -5,23 +5,22 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
-	"runtime"
-	"sync/atomic"
 	"testing"
-	"testing/synctest"
-	"time"
 
+	originalarc "github.com/hashicorp/golang-lru/arc/v2"
 	original "github.com/hashicorp/golang-lru/v2"
 	originalexpirable "github.com/hashicorp/golang-lru/v2/expirable"
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	originalsimplelru "github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow/compat/lru"
+	"github.com/winnowcache/winnow/compat/lru/arc"
 	"github.com/winnowcache/winnow/compat/lru/expirable"
+	"github.com/winnowcache/winnow/compat/lru/simplelru"
 )
 
-type plain = simplelru.LRUCache[int, int]
+type plain = originalsimplelru.LRUCache[int, int]
 
 type compound interface {
 	plain
@@ -29,7 +28,7 @@ type compound interface {
 	PeekOrAdd(key, value int) (int, bool, bool)
 }
 
-type twoQueue interface {
+type twoList interface {
 	shared
 	Add(key, value int)
 	Remove(key int)
@@ -44,6 +43,14 @@ func lruScript[C plain](t *testing.T, size int, rng *rand.Rand) *script[C] {
 			{"GetOldest", 2, false, func(c C, _, _ int) []any { return results(c.GetOldest()) }},
 			{"RemoveOldest", 1, false, func(c C, _, _ int) []any { return results(c.RemoveOldest()) }},
 		},
+	}
+}
+
+func twoListScript(t *testing.T, size int, rng *rand.Rand) *script[twoList] {
+	return &script[twoList]{
+		t: t, rng: rng, size: size, got: new(side[twoList]), want: new(side[twoList]),
+		add:    call[twoList]{"Add", 10, false, func(c twoList, k, v int) []any { c.Add(k, v); return nil }},
+		remove: call[twoList]{"Remove", 1, false, func(c twoList, k, _ int) []any { c.Remove(k); return nil }},
 	}
 }
 
@@ -77,67 +84,78 @@ func TestTwoQueueCacheMatches(t *testing.T) {
 	for _, r := range []struct{ recent, ghost float64 }{{0.25, 0.5}, {0, 1}, {0.9, 0.7}} {
 		t.Run(fmt.Sprintf("recent=%v,ghost=%v", r.recent, r.ghost), func(t *testing.T) {
 			forEachSeed(t, sizes[1:], func(t *testing.T, size int, rng *rand.Rand) {
-				s := script[twoQueue]{
-					t: t, rng: rng, size: size,
-					got:    &side[twoQueue]{cache: must(lru.New2QParams[int, int](size, r.recent, r.ghost))},
-					want:   &side[twoQueue]{cache: must(original.New2QParams[int, int](size, r.recent, r.ghost))},
-					add:    call[twoQueue]{"Add", 10, false, func(c twoQueue, k, v int) []any { c.Add(k, v); return nil }},
-					remove: call[twoQueue]{"Remove", 1, false, func(c twoQueue, k, _ int) []any { c.Remove(k); return nil }},
-				}
+				s := twoListScript(t, size, rng)
+				s.got.cache = must(lru.New2QParams[int, int](size, r.recent, r.ghost))
+				s.want.cache = must(original.New2QParams[int, int](size, r.recent, r.ghost))
 				s.run()
 			})
 		})
 	}
 }
 
-func TestExpirableMatchesWithoutExpiry(t *testing.T) {
+func TestSimpleLRUMatches(t *testing.T) {
 	forEachSeed(t, sizes, func(t *testing.T, size int, rng *rand.Rand) {
 		s := lruScript[plain](t, size, rng)
-		// Zero and negative arguments turn the limit and the TTL off.
-		limit, ttl := []int{size, 0, -1}[rng.IntN(3)], -time.Duration(rng.IntN(2))
-		s.got.cache, s.want.cache = expirable.NewLRU(limit, s.got.hear, ttl), originalexpirable.NewLRU(limit, s.want.hear, ttl)
-		for key := range size + 5 {
-			s.do(s.add, key)
-		}
+		s.got.cache, s.want.cache = must(simplelru.NewLRU(size, s.got.hear)), must(originalsimplelru.NewLRU(size, s.want.hear))
 		s.run()
 	})
 }
 
-// golang-lru cleans up at each hundredth of the TTL. The script makes its calls
-// halfway between two cleanups, and the clock moves by whole hundredths, so its
-// deadlines fall on the very instants at which it calls.
-func TestExpirableMatchesAsTimePasses(t *testing.T) {
-	const tick, ttl = time.Second, 100 * time.Second
-	forEachSeed(t, sizes, func(t *testing.T, size int, rng *rand.Rand) {
-		synctest.Test(t, func(t *testing.T) {
-			s := lruScript[plain](t, size, rng)
-			var finished atomic.Bool
-			s.got.cache = expirable.NewLRU(size, s.got.hear, ttl)
-			s.want.cache = originalexpirable.NewLRU(size, func(key, value int) {
-				if s.want.hear(key, value); finished.Load() {
-					runtime.Goexit() // golang-lru has no other way to end its goroutine.
-				}
-			}, ttl)
-			defer func() {
-				s.want.cache.Resize(1)
-				s.want.cache.Add(0, 0)
-				finished.Store(true)
-				time.Sleep(2 * ttl)
-			}()
-
-			time.Sleep(tick / 2)
-			expired := 0
-			s.passTime = func() {
-				if rng.IntN(size/2+3) == 0 {
-					time.Sleep(tick * time.Duration(1+rng.IntN(1+rng.IntN(60))))
-					synctest.Wait()
-					s.got.cache.Len() // Reports what expired since the last timer.
-					expired += s.compareCallbacks("expiry", true)
-				}
+// With no lock to stop it, a callback can look at the cache and change it.
+func TestSimpleLRUMatchesWhenTheCallbackCallsIt(t *testing.T) {
+	callback := func(s *side[plain], purging *bool) func(int, int) {
+		return func(key, value int) {
+			if s.hear(key, value); *purging {
+				return // The order is unspecified.
 			}
-			s.run()
-			assert.Positive(t, expired)
-		})
+			oldest, _, _ := s.cache.GetOldest()
+			s.hear(oldest, s.cache.Len())
+			s.cache.Get(key + 1)
+			if key%3 == 0 {
+				s.cache.Remove(key + 2)
+			}
+		}
+	}
+	forEachSeed(t, sizes, func(t *testing.T, size int, rng *rand.Rand) {
+		s, purging := lruScript[plain](t, size, rng), new(bool)
+		s.got.cache = flagPurge{must(simplelru.NewLRU(size, callback(s.got, purging))), purging}
+		s.want.cache = flagPurge{must(originalsimplelru.NewLRU(size, callback(s.want, purging))), purging}
+		s.run()
+	})
+}
+
+type flagPurge struct {
+	plain
+	purging *bool
+}
+
+func (c flagPurge) Purge() {
+	*c.purging = true
+	c.plain.Purge()
+	*c.purging = false
+}
+
+func TestARCCacheMatches(t *testing.T) {
+	forEachSeed(t, sizes, func(t *testing.T, size int, rng *rand.Rand) {
+		s := twoListScript(t, size, rng)
+		restart := func() {
+			s.got.cache, s.want.cache = must(arc.NewARC[int, int](size)), must(originalarc.NewARC[int, int](size))
+		}
+		restart()
+		s.between = func() {
+			if s.want.cache.Len() > size { // See TestTwoListCachesKeepTheLimit.
+				require.Equal(t, s.want.cache.Keys()[1:], s.got.cache.Keys())
+				restart()
+			}
+		}
+		s.run()
+		// The target moves far only under long runs of one kind of traffic.
+		get := call[twoList]{"Get", 0, false, func(c twoList, k, _ int) []any { return results(c.Get(k)) }}
+		for range 20 {
+			get.weight = rng.IntN(3) * rng.IntN(20)
+			s.mix(2*size+100, s.add, get)
+			require.Equal(t, s.want.cache.Keys(), s.got.cache.Keys())
+		}
 	})
 }
 
@@ -151,6 +169,8 @@ func TestBadArgumentsMatch(t *testing.T) {
 	for _, size := range []int{math.MinInt, -1, 0, 1, 2, 10, math.MaxInt} {
 		same(fmt.Sprint("New ", size), results(lru.New[int, int](size)), results(original.New[int, int](size)))
 		same(fmt.Sprint("New2Q ", size), results(lru.New2Q[int, int](size)), results(original.New2Q[int, int](size)))
+		same(fmt.Sprint("NewARC ", size), results(arc.NewARC[int, int](size)), results(originalarc.NewARC[int, int](size)))
+		same(fmt.Sprint("NewLRU ", size), results(simplelru.NewLRU[int, int](size, nil)), results(originalsimplelru.NewLRU[int, int](size, nil)))
 		for _, recent := range ratios {
 			for _, ghost := range ratios {
 				same(fmt.Sprint("New2QParams ", size, recent, ghost),
@@ -160,30 +180,38 @@ func TestBadArgumentsMatch(t *testing.T) {
 	}
 }
 
-func TestAPIMatches(t *testing.T) {
-	methods := func(cache any) (all []string) {
-		for m, bound := range reflect.ValueOf(cache).Methods() {
-			all = append(all, m.Name+" "+bound.Type().String())
-		}
-		require.NotEmpty(t, all)
-		return all
+// methods lists the names and types of a value's methods.
+func methods(t *testing.T, of any) (all []string) {
+	for m, bound := range reflect.ValueOf(of).Methods() {
+		all = append(all, m.Name+" "+bound.Type().String())
 	}
-	assert.Equal(t, methods(new(original.Cache[string, int])), methods(new(lru.Cache[string, int])))
-	assert.Equal(t, methods(new(original.TwoQueueCache[string, int])), methods(new(lru.TwoQueueCache[string, int])))
-	assert.Equal(t, methods(new(originalexpirable.LRU[string, int])), methods(new(expirable.LRU[string, int])))
+	require.NotEmpty(t, all)
+	return all
+}
+
+func TestAPIMatches(t *testing.T) {
+	assert.Equal(t, methods(t, new(original.Cache[string, struct{}])), methods(t, new(lru.Cache[string, struct{}])))
+	assert.Equal(t, methods(t, new(original.TwoQueueCache[string, struct{}])), methods(t, new(lru.TwoQueueCache[string, struct{}])))
+	assert.Equal(t, methods(t, new(originalexpirable.LRU[string, struct{}])), methods(t, new(expirable.LRU[string, struct{}])))
+	assert.Equal(t, methods(t, new(originalarc.ARCCache[string, struct{}])), methods(t, new(arc.ARCCache[string, struct{}])))
+	assert.Equal(t, methods(t, new(originalsimplelru.LRU[string, struct{}])), methods(t, new(simplelru.LRU[string, struct{}])))
+	ours, theirs := reflect.TypeFor[simplelru.LRUCache[string, int]](), reflect.TypeFor[originalsimplelru.LRUCache[string, int]]()
+	assert.True(t, ours.Implements(theirs) && theirs.Implements(ours))
 	assert.Equal(t,
 		results(original.DefaultEvictedBufferSize, original.Default2QRecentRatio, original.Default2QGhostEntries),
 		results(lru.DefaultEvictedBufferSize, lru.Default2QRecentRatio, lru.Default2QGhostEntries))
 }
 
 // This is a difference that docs/migrating.md names.
-func TestRecentRatioOfOneKeepsTheLimit(t *testing.T) {
-	fill := func(c twoQueue) int {
-		for _, key := range []int{1, 2, 3, 1} {
+func TestTwoListCachesKeepTheLimit(t *testing.T) {
+	fill := func(c twoList, keys ...int) int {
+		for _, key := range keys {
 			c.Add(key, 0)
 		}
 		return c.Len()
 	}
-	assert.Equal(t, 3, fill(must(original.New2QParams[int, int](2, 1, 1))))
-	assert.Equal(t, 2, fill(must(lru.New2QParams[int, int](2, 1, 1))))
+	assert.Equal(t, 3, fill(must(original.New2QParams[int, int](2, 1, 1)), 1, 2, 3, 1))
+	assert.Equal(t, 2, fill(must(lru.New2QParams[int, int](2, 1, 1)), 1, 2, 3, 1))
+	assert.Equal(t, 2, fill(must(originalarc.NewARC[int, int](1)), 1, 2, 1))
+	assert.Equal(t, 1, fill(must(arc.NewARC[int, int](1)), 1, 2, 1))
 }

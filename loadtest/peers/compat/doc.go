@@ -1,3 +1,3 @@
-// Package compat tests winnow's compat/lru and compat/lru/expirable against
-// hashicorp/golang-lru, and measures them beside it. It has only tests.
+// Package compat tests winnow's drop-in packages against hashicorp/golang-lru and
+// patrickmn/go-cache, and measures them beside those. It has only tests.
 package compat

@@ -16,7 +16,7 @@ var sizes = []int{1, 2, 3, 7, 64, 2500}
 
 const seeds = 2
 
-// shared is what the three kinds of cache have in common.
+// shared is what all of golang-lru's caches have in common.
 type shared interface {
 	Get(int) (int, bool)
 	Peek(int) (int, bool)
@@ -24,9 +24,10 @@ type shared interface {
 	Keys() []int
 	Values() []int
 	Len() int
-	Resize(int) int
 	Purge()
 }
+
+type resizer interface{ Resize(int) int }
 
 type removal struct{ key, value int }
 
@@ -71,8 +72,8 @@ type script[C shared] struct {
 	got, want   *side[C]
 	add, remove call[C]
 	others      []call[C]
-	// passTime, if set, runs between calls.
-	passTime func()
+	// between, if set, runs between calls.
+	between func()
 }
 
 func forEachSeed(t *testing.T, sizes []int, f func(t *testing.T, size int, rng *rand.Rand)) {
@@ -121,8 +122,8 @@ func (s *script[C]) mix(steps int, calls ...call[C]) {
 	}
 	for range steps {
 		s.do(deck[s.rng.IntN(len(deck))], s.key())
-		if s.passTime != nil {
-			s.passTime()
+		if s.between != nil {
+			s.between()
 		}
 	}
 }
@@ -135,15 +136,12 @@ func (s *script[C]) run() {
 		contains = call[C]{"Contains", 1, false, func(c C, k, _ int) []any { return results(c.Contains(k)) }}
 		length   = call[C]{"Len", 1, false, func(c C, _, _ int) []any { return results(c.Len()) }}
 		list     = call[C]{"Keys, Values", 1, false, func(c C, _, _ int) []any { return results(c.Keys(), c.Values()) }}
-		resize   = call[C]{"Resize", 1, false, func(c C, n, _ int) []any { return results(c.Resize(n)) }}
+		resize   = call[C]{"Resize", 1, false, func(c C, n, _ int) []any { return results(any(c).(resizer).Resize(n)) }}
 		purge    = call[C]{"Purge", 1, true, func(c C, _, _ int) []any { c.Purge(); return nil }}
 	)
 	traffic := append([]call[C]{s.add, s.remove, get, peek, contains, length}, s.others...)
 	events := []func(){
 		func() { s.mix(500, get) }, // more hits than the engine queues
-		func() { s.do(resize, s.size/5) },
-		func() { s.do(resize, 1+s.rng.IntN(2*s.size)) },
-		func() { s.do(resize, -s.rng.IntN(3)) },
 		func() { s.do(purge, 0) },
 		func() {
 			for _, key := range s.want.cache.Keys() {
@@ -153,9 +151,19 @@ func (s *script[C]) run() {
 			}
 		},
 	}
+	_, resizable := any(s.want.cache).(resizer)
+	if resizable {
+		events = append(events,
+			func() { s.do(resize, s.size/5) },
+			func() { s.do(resize, 1+s.rng.IntN(2*s.size)) },
+			func() { s.do(resize, -s.rng.IntN(3)) },
+		)
+	}
 	for range max(2, 250/(s.size+20)) {
 		for _, i := range s.rng.Perm(len(events)) {
-			s.do(resize, s.size)
+			if resizable {
+				s.do(resize, s.size)
+			}
 			s.mix(3*s.size, s.add)
 			s.mix(s.size+40, traffic...)
 			events[i]()
