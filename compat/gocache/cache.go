@@ -13,7 +13,8 @@ import (
 	"weak"
 
 	"github.com/winnowcache/winnow"
-	"github.com/winnowcache/winnow/fifo"
+	"github.com/winnowcache/winnow/adaptive"
+	"github.com/winnowcache/winnow/policy"
 )
 
 // Two lifetimes have a special meaning to Set, Add and Replace.
@@ -94,9 +95,11 @@ func NewWithLimit(defaultExpiration, cleanupInterval time.Duration, limit int) *
 	return &Cache{s}
 }
 
-// unlimited configures an engine that never evicts. Under FIFO a hit stores nothing.
+// unlimited configures an engine that never evicts, and so need not count hits.
 func unlimited() winnow.Config[string, Item] {
-	return winnow.Config[string, Item]{Capacity: math.MaxInt, Shards: 8, Policy: fifo.New()}
+	spec, _ := adaptive.New().Describe() // It has no options that could be wrong.
+	spec.Hits, spec.MaxCount = policy.HitNone, 0
+	return winnow.Config[string, Item]{Capacity: math.MaxInt, Shards: 8, Policy: spec}
 }
 
 // Get returns the key's value, unless it has none or that has expired.

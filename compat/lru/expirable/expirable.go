@@ -94,7 +94,7 @@ func (c *LRU[K, V]) Add(key K, value V) (evicted bool) {
 	c.lock()
 	defer c.mu.Unlock()
 	e := entry[K, V]{value: value, written: c.now}
-	if c.ttl > 0 && key == key { //nolint:staticcheck // A key that holds a NaN is not stored.
+	if c.ttl > 0 && key == key { // A key that holds a NaN is not stored.
 		e.write = c.noteWrite(key)
 	}
 	evicted = c.entries.Add(key, e)

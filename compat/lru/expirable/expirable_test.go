@@ -136,13 +136,18 @@ func TestWhichCallReportsAnExpiredEntry(t *testing.T) {
 		"Purge":        {cache.Purge, all, nil},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			var heard []int
-			test.call(overdue(func(_, value int) { heard = append(heard, value) }))
-			assert.ElementsMatch(t, test.byCall, heard, name)
-			heard = nil
+			heard := make(chan int, 2*len(all))
+			news := func() (values []int) {
+				for range len(heard) {
+					values = append(values, <-heard)
+				}
+				return values
+			}
+			test.call(overdue(func(_, value int) { heard <- value }))
+			assert.ElementsMatch(t, test.byCall, news(), name)
 			time.Sleep(time.Millisecond)
 			synctest.Wait()
-			assert.Equal(t, test.byCleanup, heard, name)
+			assert.Equal(t, test.byCleanup, news(), name)
 		})
 	}
 }

@@ -215,3 +215,21 @@ func TestTwoListCachesKeepTheLimit(t *testing.T) {
 	assert.Equal(t, 2, fill(must(originalarc.NewARC[int, int](1)), 1, 2, 1))
 	assert.Equal(t, 1, fill(must(arc.NewARC[int, int](1)), 1, 2, 1))
 }
+
+// This is a difference that docs/migrating.md names.
+func TestSimpleLRUIsEmptyWhenPurgeReports(t *testing.T) {
+	var c plain
+	var others int
+	callback := func(key, _ int) {
+		if c.Contains(1 - key) {
+			others++
+		}
+	}
+	for want, cache := range []plain{must(simplelru.NewLRU(2, callback)), must(originalsimplelru.NewLRU(2, callback))} {
+		c, others = cache, 0
+		c.Add(0, 0)
+		c.Add(1, 1)
+		c.Purge()
+		assert.Equal(t, want, others)
+	}
+}

@@ -283,6 +283,14 @@ func TestGoCacheFailuresMatch(t *testing.T) {
 		want.Set("k", object, 0)
 		assert.Equal(t, results(want.Get("k")), results(got.Get("k")))
 		assert.ErrorContains(t, got.Save(io.Discard), want.Save(io.Discard).Error())
+
+		// This is a difference that docs/migrating.md names.
+		file := filepath.Join(t.TempDir(), "items")
+		require.NoError(t, os.WriteFile(file, []byte("earlier"), 0o600))
+		require.Error(t, got.SaveFile(file))
+		assert.Equal(t, "earlier", string(must(os.ReadFile(file))))
+		require.Error(t, want.SaveFile(file))
+		assert.NotEqual(t, "earlier", string(must(os.ReadFile(file))))
 	}
 
 	got, want := gocache.New(0, 0), originalgocache.New(0, 0)
