@@ -179,3 +179,106 @@ func ExampleCache_Restore() {
 	fmt.Println(maps.Collect(small.All()))
 	// Output: map[a:1 c:3]
 }
+
+func ExampleCache_GetMany() {
+	cache, err := winnow.New(winnow.Config[int, string]{Capacity: 100, TTL: time.Hour, ClockResolution: 100 * time.Millisecond})
+	if err != nil {
+		log.Fatal(err)
+	}
+	cache.Set(1, "one")
+	cache.Set(3, "three")
+	values, found := make([]string, 3), make([]bool, 3)
+	n := cache.GetMany([]int{1, 2, 3}, values, found)
+	fmt.Printf("%d %q %v\n", n, values, found)
+	// Output: 2 ["one" "" "three"] [true false true]
+}
+
+// The origin says how long a token is good for.
+func ExampleCache_Fetch() {
+	cache, err := winnow.New(winnow.Config[string, string]{Unlimited: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	issue := func(_ context.Context, scope string) (winnow.Loaded[string], error) {
+		token, lifetime := "token for "+scope, time.Hour
+		return winnow.Loaded[string]{
+			Value:        token,
+			EntryOptions: winnow.EntryOptions{TTL: lifetime, RefreshAfter: lifetime * 9 / 10},
+		}, nil
+	}
+	for range 2 {
+		fmt.Println(cache.Fetch(context.Background(), "billing", issue))
+	}
+	// Output:
+	// token for billing loader <nil>
+	// token for billing cache <nil>
+}
+
+func Example_staleIfError() {
+	var elapsed atomic.Int64
+	cache, err := winnow.New(winnow.Config[string, int]{
+		Capacity: 100, TTL: time.Minute, StaleIfError: time.Hour, LoadTimeout: 5 * time.Second,
+		Now: func() time.Time { return time.Unix(0, elapsed.Load()) },
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	cache.Set("price", 99)
+	elapsed.Add(int64(2 * time.Minute))
+
+	fmt.Println(cache.Get("price"))
+	fmt.Println(cache.Fetch(context.Background(), "price", func(context.Context, string) (winnow.Loaded[int], error) {
+		return winnow.Loaded[int]{}, errors.New("the database is down")
+	}))
+	// Output:
+	// 0 false
+	// 99 stale <nil>
+}
+
+func ExampleCache_DeleteTagged() {
+	cache, err := winnow.New(winnow.Config[string, string]{Capacity: 100})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for user, tenant := range map[string]string{"u1": "acme", "u2": "acme", "u3": "globex"} {
+		if err := cache.Put(user, "profile", winnow.EntryOptions{Tags: winnow.Tag("users", "tenant:"+tenant)}); err != nil {
+			log.Fatal(err)
+		}
+	}
+	fmt.Println(cache.DeleteTagged("tenant:acme"), cache.Len())
+	// Output: 2 1
+}
+
+// A write-back cache saves a value when it leaves, unless a newer one has replaced it.
+func Example_writeBack() {
+	database := map[string]int{}
+	cache, err := winnow.New(winnow.Config[string, int]{Capacity: 1, OnRemove: func(r winnow.Removal[string, int]) {
+		if r.Modified && r.Cause != winnow.Replaced {
+			database[r.Key] = r.Value
+		}
+	}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for i, key := range []string{"once", "twice", "twice"} {
+		if err := cache.Put(key, i, winnow.EntryOptions{Modified: true}); err != nil {
+			log.Fatal(err)
+		}
+	}
+	_ = cache.Close()
+	fmt.Println(database)
+	// Output: map[once:0 twice:2]
+}
+
+func ExampleCache_Reshard() {
+	cache, err := winnow.New(winnow.Config[string, int]{Capacity: 1000, Shards: 1})
+	if err != nil {
+		log.Fatal(err)
+	}
+	cache.Set("kept", 1)
+	if err := cache.Reshard(16); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(cache.Shards(), cache.Len())
+	// Output: 16 1
+}

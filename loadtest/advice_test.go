@@ -65,7 +65,7 @@ func TestAdviceAcrossAReshardIsToLookAgain(t *testing.T) {
 	require.NoError(t, err)
 	earlier := c.ShardStats()
 	require.NoError(t, c.Reshard(5))
-	a, err := Advise(earlier, c.ShardStats())
+	a, err := loadtest.Advise(earlier, c.ShardStats())
 	require.NoError(t, err)
 	require.Equal(t, 5, a.Shards)
 	require.Contains(t, a.Reason, "changed")

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/winnowcache/winnow/internal/core/advice"
 	"github.com/winnowcache/winnow/loadtest/internal/histogram"
 )
 
@@ -52,7 +53,7 @@ type model struct {
 func fit(one, all sweep) (models []model, reference int) {
 	locks := all.pool()
 	m := model{requestsPerLock: locks.requests / max(1, locks.locks), retry: float64(locks.wait) / max(1, locks.contended)}
-	reference = slices.IndexFunc(all.trials, func(t Trial) bool { return t.Contention <= aimedAt })
+	reference = slices.IndexFunc(all.trials, func(t Trial) bool { return t.Contention <= advice.AimedAt })
 	if reference < 0 {
 		reference = len(all.trials) - 1
 	}

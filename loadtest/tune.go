@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/core/advice"
 	"github.com/winnowcache/winnow/policy"
 )
 
@@ -197,7 +198,7 @@ func describe(config winnow.Config[uint64, uint64]) (policyName string, shards i
 // than the cores need, while a shard still has some entries.
 func shardRange(capacity, cores, usual int) []int {
 	const fewestEntries, perCore, steps = 32, 64, 6
-	most := min(capacity/fewestEntries, max(4*usual, perCore*cores), maxShards)
+	most := min(capacity/fewestEntries, max(4*usual, perCore*cores), advice.MaxShards)
 	stride := 2
 	if most >= 1<<steps {
 		stride = 4

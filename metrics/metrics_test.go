@@ -17,6 +17,7 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/bytecache"
+	"github.com/winnowcache/winnow/lease"
 	"github.com/winnowcache/winnow/metrics"
 )
 
@@ -57,6 +58,7 @@ func TestEveryStatisticHasItsSeries(t *testing.T) {
 		Entries: 1, Weight: 2, Bytes: 3, Hits: 4, Misses: 5, Insertions: 6, Refusals: 7,
 		Evicted: 8, Expired: 9, Deleted: 10, Replaced: 11, Cleared: 12, Loads: 13, LoadErrors: 14,
 		LoadTime: 15 * time.Second, Locks: 16, Contended: 17, LockWait: 18 * time.Second, LockHold: 19 * time.Second,
+		SharedLoads: 20, LoadTimeouts: 21, UnstoredLoads: 22, StaleHits: 23, TagDeletes: 24, Reshards: 25,
 	}))
 	got := scrape(t, registry, "c")
 	assert.Equal(t, map[string]float64{
@@ -64,7 +66,8 @@ func TestEveryStatisticHasItsSeries(t *testing.T) {
 		"refusals_total": 7, "removals_total:evicted": 8, "removals_total:expired": 9, "removals_total:deleted": 10,
 		"removals_total:replaced": 11, "removals_total:cleared": 12, "loads_total": 13, "load_errors_total": 14,
 		"load_seconds_total": 15, "locks_total": 16, "locks_contended_total": 17, "lock_wait_seconds_total": 18,
-		"lock_hold_seconds_total": 19,
+		"lock_hold_seconds_total": 19, "shared_loads_total": 20, "load_timeouts_total": 21, "unstored_loads_total": 22,
+		"stale_hits_total": 23, "tag_deletes_total": 24, "reshards_total": 25,
 	}, got)
 	assert.Len(t, got, reflect.TypeFor[winnow.Stats]().NumField(), "a field of Stats has no series")
 }
@@ -105,6 +108,21 @@ func TestByteCacheBesideATypedOne(t *testing.T) {
 	problems, err := testutil.GatherAndLint(registry)
 	require.NoError(t, err)
 	assert.Empty(t, problems)
+}
+
+func TestShardsAndLeasesAreReported(t *testing.T) {
+	typed := newCache(t, 10)
+	pool, err := lease.New(winnow.Config[int, int]{Capacity: 1}, func(int) {})
+	require.NoError(t, err)
+	registry := prometheus.NewPedanticRegistry()
+	registry.MustRegister(metrics.NewCollector("typed", typed), metrics.NewCollector("pool", pool))
+	require.NoError(t, typed.Reshard(3))
+	for key := range 3 {
+		require.NoError(t, pool.Put(key, key, winnow.EntryOptions{}))
+	}
+	pool.Get(2)
+	assert.Subset(t, scrape(t, registry, "typed"), map[string]float64{"shards": 3, "reshards_total": 1})
+	assert.Subset(t, scrape(t, registry, "pool"), map[string]float64{"open_values": 1, "leases": 1, "closed_values_total": 2})
 }
 
 func TestBadArgumentsFailRegistration(t *testing.T) {

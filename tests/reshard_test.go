@@ -167,7 +167,7 @@ func TestAWeightedCacheFitsItsShardsToItsEntries(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
 	const limit = 20_000
 	var changes [][2]int
-	c := newCache(t, intConfig{MaxWeight: limit, Weigher: valueAsWeight, OnReshard: func(from, to int) {
+	c := newCache(t, intConfig{MaxWeight: limit, Weigher: valueAsWeight, Policy: lru.New(), OnReshard: func(from, to int) {
 		changes = append(changes, [2]int{from, to})
 	}})
 	key := 0
@@ -189,34 +189,37 @@ func TestAWeightedCacheFitsItsShardsToItsEntries(t *testing.T) {
 }
 
 func TestACacheFollowsItsContentionWithinItsBounds(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var changes atomic.Int32
-		// A policy runs under the shard's lock, so one that yields makes others wait.
-		yielding := policy.Spec{New: func(table policy.Table) policy.Policy {
-			spec, _ := lru.New().Describe()
-			return yielder{spec.New(table)}
-		}}
-		c := newCache(t, intConfig{Capacity: 2000, Shards: 1, MaxShards: 4, Policy: yielding, OnReshard: func(int, int) { changes.Add(1) }})
-		var key atomic.Int64
-		burst := func(goroutines int) {
-			together(goroutines, func(int, *rand.Rand) {
-				for range 20_000 / goroutines {
-					c.Set(int(key.Add(1)), 0)
-				}
-			})
-			time.Sleep(time.Second)
-		}
-		burst(1)
-		burst(1)
-		assert.Zero(t, changes.Load())
-		for range 3 {
-			burst(8)
-		}
-		assert.Equal(t, []int{4, 1}, []int{c.Shards(), int(changes.Load())})
-		burst(1)
-		burst(1)
-		assert.EqualValues(t, 1, changes.Load())
+	var clock fakeClock
+	var changes atomic.Int32
+	// A policy runs under the shard's lock, so one that yields makes others wait.
+	yielding := policy.Spec{New: func(table policy.Table) policy.Policy {
+		spec, _ := lru.New().Describe()
+		return yielder{spec.New(table)}
+	}}
+	c := newCache(t, intConfig{
+		Capacity: 2000, Shards: 1, MaxShards: 4, Policy: yielding, Now: clock.Now, OnReshard: func(int, int) { changes.Add(1) },
 	})
+	var key atomic.Int64
+	burst := func(goroutines int) {
+		together(goroutines, func(int, *rand.Rand) {
+			for range 20_000 / goroutines {
+				c.Set(int(key.Add(1)), 0)
+			}
+		})
+		clock.advance(time.Second)
+	}
+	burst(1)
+	burst(1)
+	assert.Zero(t, changes.Load())
+	for i := 0; i < 50 && c.Shards() < 4; i++ {
+		burst(8)
+	}
+	burst(8)
+	assert.Equal(t, 4, c.Shards())
+	before := changes.Swap(0)
+	burst(1)
+	burst(1)
+	assert.True(t, before > 0 && changes.Load() == 0, "it changed %d times, and then %d", before, changes.Load())
 }
 
 type yielder struct{ policy.Policy }

@@ -7,7 +7,6 @@
 package cache
 
 import (
-	"math"
 	"sync/atomic"
 	"time"
 	"weak"
@@ -99,7 +98,7 @@ func NewWithLimit(defaultExpiration, cleanupInterval time.Duration, limit int) *
 func unlimited() winnow.Config[string, Item] {
 	spec, _ := adaptive.New().Describe() // It has no options that could be wrong.
 	spec.Hits, spec.MaxCount = policy.HitNone, 0
-	return winnow.Config[string, Item]{Capacity: math.MaxInt, Shards: 8, Policy: spec}
+	return winnow.Config[string, Item]{Unlimited: true, Policy: spec}
 }
 
 // Get returns the key's value, unless it has none or that has expired.

@@ -2,8 +2,14 @@
 // saves when it is stopped and restores when it starts.
 //
 //	go run ./examples/httpservice
-//	curl localhost:8080/prices/42   # slow the first time, and fast after a restart
+//	curl localhost:8080/prices/42   # slow the first time, and fast after a quick restart
 //	curl localhost:8080/stats
+//
+// To see a bad day at the origin, change how it behaves, and ask for a price again once it
+// is ten seconds old. The X-Cache header tells where each answer came from.
+//
+//	curl -X PUT localhost:8080/origin/slow   # or failing, or healthy
+//	curl -i localhost:8080/prices/42
 package main
 
 import (
@@ -15,8 +21,6 @@ import (
 	"os/signal"
 	"syscall"
 	"time"
-
-	"github.com/winnowcache/winnow"
 )
 
 func main() {
@@ -29,22 +33,9 @@ func main() {
 		log.Fatal(err)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err = serve(ctx, listener, *file, slowBackend)
+	err = serve(ctx, listener, *file, &origin{latency: 500 * time.Millisecond})
 	stop()
 	if err != nil {
 		log.Fatal(err)
 	}
-}
-
-// slowBackend stands in for a database that has the products 1 to 1,000.
-func slowBackend(ctx context.Context, product int) (price, error) {
-	select {
-	case <-ctx.Done():
-		return price{}, ctx.Err()
-	case <-time.After(500 * time.Millisecond):
-	}
-	if product < 1 || product > 1000 {
-		return price{}, winnow.ErrNotFound
-	}
-	return price{Cents: 99 + 100*(product%50), Quoted: time.Now()}, nil
 }

@@ -19,19 +19,23 @@ type price struct {
 	Quoted time.Time `json:"quoted"`
 }
 
-type backend func(ctx context.Context, product int) (price, error)
-
-// serve answers requests until ctx ends, and then saves the cache to file.
-func serve(ctx context.Context, listener net.Listener, file string, load backend) error {
-	cache, err := winnow.New(winnow.Config[int, price]{
+func newCache() (*winnow.Cache[int, price], error) {
+	return winnow.New(winnow.Config[int, price]{
 		Capacity:     10_000,
-		TTL:          time.Hour,
-		Jitter:       time.Minute,
-		RefreshAfter: 10 * time.Minute, // A product in demand never waits again.
+		TTL:          10 * time.Second,
+		Jitter:       time.Second,
+		RefreshAfter: 5 * time.Second, // A product in demand never waits again.
+		LoadTimeout:  2 * time.Second,
+		StaleIfError: time.Hour, // An old price is better than none.
 		NotFoundTTL:  time.Minute,
 		Stats:        true,
 		OnError:      func(err error) { log.Print(err) },
 	})
+}
+
+// serve answers requests until ctx ends, and then saves the cache to file.
+func serve(ctx context.Context, listener net.Listener, file string, db *origin) error {
+	cache, err := newCache()
 	if err != nil {
 		return err
 	}
@@ -41,7 +45,7 @@ func serve(ctx context.Context, listener net.Listener, file string, load backend
 	}
 	log.Printf("serving on http://%s with %d prices", listener.Addr(), cache.Len())
 
-	server := &http.Server{Handler: routes(cache, load), ReadHeaderTimeout: 5 * time.Second}
+	server := &http.Server{Handler: routes(cache, db), ReadHeaderTimeout: 5 * time.Second}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
 	select {
@@ -55,7 +59,7 @@ func serve(ctx context.Context, listener net.Listener, file string, load backend
 	return errors.Join(err, cache.SaveFile(context.Background(), file), cache.Close())
 }
 
-func routes(cache *winnow.Cache[int, price], load backend) http.Handler {
+func routes(cache *winnow.Cache[int, price], db *origin) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /prices/{product}", func(w http.ResponseWriter, r *http.Request) {
 		product, err := strconv.Atoi(r.PathValue("product"))
@@ -63,14 +67,22 @@ func routes(cache *winnow.Cache[int, price], load backend) http.Handler {
 			http.Error(w, "the product must be a number", http.StatusBadRequest)
 			return
 		}
-		switch p, err := cache.GetOrLoad(r.Context(), product, load); {
+		switch p, source, err := cache.Fetch(r.Context(), product, db.load); {
 		case errors.Is(err, winnow.ErrNotFound):
 			http.NotFound(w, r)
 		case err != nil:
 			log.Printf("product %d: %v", product, err)
 			http.Error(w, "the backend failed", http.StatusBadGateway)
 		default:
+			w.Header().Set("X-Cache", source.String())
 			reply(w, p)
+		}
+	})
+	mux.HandleFunc("PUT /origin/{condition}", func(w http.ResponseWriter, r *http.Request) {
+		if condition, ok := conditions[r.PathValue("condition")]; ok {
+			db.condition.Store(condition)
+		} else {
+			http.Error(w, "the condition must be healthy, slow or failing", http.StatusBadRequest)
 		}
 	})
 	mux.HandleFunc("GET /stats", func(w http.ResponseWriter, _ *http.Request) { reply(w, cache.Stats()) })

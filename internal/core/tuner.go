@@ -32,9 +32,9 @@ type tuner struct {
 	fit         func(entries int64) int // nil once the user has chosen
 	least, most int
 	seen        []advice.Load // at the start of the window
-	seenAt      time.Time
+	seenAt      int64
 	changes     uint64 // likewise
-	changedAt   time.Time
+	changedAt   int64
 	calm        time.Duration
 }
 
@@ -70,9 +70,11 @@ func (c *Cache) tune() {
 	from := 0
 	if r.from == 0 {
 		t.due.Store(false)
-		if n := c.review(); n != c.Shards() && !c.closed.Load() {
-			c.beginChange(n)
-		}
+		p.catch(func() {
+			if n := c.review(); n != c.Shards() && !c.closed.Load() {
+				c.beginChange(n)
+			}
+		})
 	}
 	if r.from != 0 && r.moves.TryLock() {
 		if c.shards()[r.done].claim.TryLock() {
@@ -113,8 +115,8 @@ func (c *Cache) review() int {
 
 // follow applies the rules of package advice to the window that has just ended.
 func (c *Cache) follow(present int) int {
-	t, now := &c.tuner, time.Now()
-	if t.seen != nil && now.Sub(t.seenAt).Abs() < shortestWindow {
+	t, now := &c.tuner, c.Clock.Now()
+	if t.seen != nil && time.Duration(now-t.seenAt).Abs() < shortestWindow {
 		return present
 	}
 	loads := make([]advice.Load, present)
@@ -134,7 +136,7 @@ func (c *Cache) follow(present int) int {
 	t.seen, t.seenAt = loads, now
 	n, _ := advice.Shards(window)
 	switch n = min(max(n, t.least), t.most); {
-	case n < present && now.Sub(t.changedAt) < t.calm:
+	case n < present && time.Duration(now-t.changedAt) < t.calm:
 		return present
 	case n < present:
 		t.calm = 2 * min(t.calm, 1<<61)

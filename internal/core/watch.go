@@ -23,6 +23,7 @@ type Watch struct {
 	next     *Watch   // in its chain, which runs from newest to oldest
 	linked   bool
 	broken   bool
+	landed   bool // its load has reached the cache
 	guarding bool // the key has an entry, so the watch counts in the shard's guards
 }
 
@@ -81,11 +82,11 @@ func (t *watches) link(w *Watch) {
 	w.next, *chain, w.linked = *chain, w, true
 }
 
-// Newest returns the last watch that began on the key, if that is intact.
+// Newest returns the key's last watch that is intact and whose load has yet to land.
 func (k Locked) Newest(key arena.Ref) *Watch {
 	if t := &k.op.shard.watches; t.intact != 0 {
 		for w := *t.chain(k.op.Hash); w != nil; w = w.next {
-			if !w.broken && w.Hash == k.op.Hash && k.op.shard.view.SameKey(w.Key, key) {
+			if !w.broken && !w.landed && w.Hash == k.op.Hash && k.op.shard.view.SameKey(w.Key, key) {
 				return w
 			}
 		}
@@ -181,7 +182,7 @@ func (s *shard) supersede(op *Op, key arena.Ref) {
 		for w := *s.watches.chain(op.Hash); w != nil; w = w.next {
 			switch {
 			case w == op.Watch:
-				newer = false
+				newer, w.landed = false, true
 			case w.broken || w.Hash != op.Hash || !s.view.SameKey(w.Key, key):
 			case newer:
 				s.guard(w, true)

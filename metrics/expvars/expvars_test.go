@@ -42,6 +42,8 @@ func TestFormat(t *testing.T) {
 		"hits_total": 12345678901234, "misses_total": 0, "insertions_total": 0, "refusals_total": 0,
 		"removals_total": {"evicted": 3, "expired": 0, "deleted": 0, "replaced": 0, "cleared": 4},
 		"loads_total": 0, "load_errors_total": 0, "load_seconds_total": 1.5,
+		"load_timeouts_total": 0, "shared_loads_total": 0, "unstored_loads_total": 0,
+		"stale_hits_total": 0, "tag_deletes_total": 0, "reshards_total": 0,
 		"locks_total": 0, "locks_contended_total": 0, "lock_wait_seconds_total": 0, "lock_hold_seconds_total": 0
 	}`, shown)
 	assert.Contains(t, shown, ":12345678901234,", "a count must decode as an integer")

@@ -1,9 +1,13 @@
 // Package series names the figures of a cache, once for every format.
 package series
 
-import "github.com/winnowcache/winnow"
+import (
+	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/lease"
+)
 
-// Source is a cache. If it also has Limit() int64 or Shards() int, that is reported too.
+// Source is a cache. If it also has Limit() int64, Shards() int or LeaseStats(), that is
+// reported too.
 type Source interface{ Stats() winnow.Stats }
 
 // Series is one figure.
@@ -53,6 +57,12 @@ func Of(cache Source) []Series {
 	}
 	if sharded, ok := cache.(interface{ Shards() int }); ok {
 		all = append(all, Series{"shards", "The number of shards.", "", func(stats) float64 { return float64(sharded.Shards()) }})
+	}
+	if leased, ok := cache.(interface{ LeaseStats() lease.Stats }); ok {
+		all = append(all,
+			Series{"open_values", "Values that have not been closed.", "", func(stats) float64 { return float64(leased.LeaseStats().Open) }},
+			Series{"leases", "Leases that have not been released.", "", func(stats) float64 { return float64(leased.LeaseStats().Leases) }},
+			Series{"closed_values_total", "Values that have been closed.", "", func(stats) float64 { return float64(leased.LeaseStats().Closed) }})
 	}
 	if limited, ok := cache.(interface{ Limit() int64 }); ok {
 		all = append(all, Series{"weight_limit", "The most that the entries may weigh.", "", func(stats) float64 { return float64(limited.Limit()) }})
