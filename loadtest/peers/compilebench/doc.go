@@ -1,0 +1,2 @@
+// Package compilebench measures how long the compiler takes to instantiate a cache.
+package compilebench
