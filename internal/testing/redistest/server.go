@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -33,6 +34,7 @@ type Server struct {
 
 	tb      testing.TB
 	binary  string
+	ready   string // what its log says once it listens
 	dir     string
 	port    string
 	args    []string
@@ -44,6 +46,12 @@ type Server struct {
 // Start runs a server with extra arguments, and waits until it is ready.
 func Start(tb testing.TB, args ...string) *Server {
 	tb.Helper()
+	return start(tb, "Ready to accept connections", nil, args)
+}
+
+// start puts first before the common arguments, and last after them.
+func start(tb testing.TB, ready string, first, last []string) *Server {
+	tb.Helper()
 	binary, err := exec.LookPath("redis-server")
 	if err != nil {
 		if os.Getenv(requireEnv) != "" {
@@ -51,9 +59,9 @@ func Start(tb testing.TB, args ...string) *Server {
 		}
 		tb.Skipf("install redis-server to run this test: %v", err)
 	}
-	s := &Server{tb: tb, binary: binary, dir: tb.TempDir(), port: FreePort(tb)}
+	s := &Server{tb: tb, binary: binary, ready: ready, dir: tb.TempDir(), port: FreePort(tb)}
 	s.Addr = net.JoinHostPort(host, s.port)
-	s.args = append([]string{"--bind", host, "--port", s.port, "--dir", s.dir, "--save", ""}, args...)
+	s.args = slices.Concat(first, []string{"--bind", host, "--port", s.port, "--dir", s.dir, "--save", ""}, last)
 	tb.Cleanup(s.Kill)
 	s.Restart()
 	return s
@@ -95,7 +103,7 @@ func (s *Server) Restart() {
 			s.tb.Fatalf("redis-server exited:\n%s%s", &output, log)
 		default:
 		}
-		return strings.Contains(string(log), "Ready to accept connections")
+		return strings.Contains(string(log), s.ready)
 	})
 }
 
@@ -106,10 +114,15 @@ func (s *Server) Kill() {
 	}
 	_ = s.process.Kill() // It fails if the process has exited already.
 	<-s.exited
+	s.disconnect()
+	s.process = nil
+}
+
+func (s *Server) disconnect() {
 	if s.client != nil {
 		s.client.Close()
 	}
-	s.process, s.client = nil, nil
+	s.client = nil
 }
 
 // Pause stops the process, which leaves its connections open and silent.
@@ -159,6 +172,17 @@ func (s *Server) Int(args ...string) int64 {
 	n, err := s.Do(args...).AsInt64()
 	s.check(err)
 	return n
+}
+
+// Info returns a field of INFO, or "" if there is none.
+func (s *Server) Info(field string) string {
+	s.tb.Helper()
+	for line := range strings.Lines(s.Text("INFO", "everything")) {
+		if value, ok := strings.CutPrefix(line, field+":"); ok {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
 }
 
 func (s *Server) check(err error) {
