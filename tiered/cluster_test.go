@@ -1,6 +1,7 @@
 package tiered_test
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"testing"
@@ -45,6 +46,9 @@ func TestCluster(t *testing.T) {
 		require.Equal(t, key, load(t, c, key, key))
 	}
 
+	t.Log("batch writes, large values, not-founds and shared loads span the nodes")
+	spanNodes(t, first)
+
 	t.Log("a hung node leaves the others usable")
 	var h hook
 	quick := open(t, first, impatient, h.install)
@@ -69,6 +73,23 @@ func TestCluster(t *testing.T) {
 	awaitLocal(t, c, on[first][0], on[first][0])
 	third.Do("FLUSHALL")
 	awaitEmpty(t, c)
+}
+
+func spanNodes(t *testing.T, node *redistest.Server) {
+	c := open(t, node, sharing, remembering, func(c *config) { c.Prefix = "q:" })
+	keys, want := numbered(20)
+	want["0"] = strings.Repeat("x", 1<<20)
+	require.NoError(t, c.SetAll(t.Context(), want))
+	values, err := c.GetAll(t.Context(), keys)
+	require.NoError(t, err)
+	require.Equal(t, want, values)
+	require.NoError(t, c.DeleteAll(t.Context(), keys))
+	for range 2 {
+		values, err = c.GetOrLoadAll(t.Context(), keys, func(context.Context, []string) (map[string]string, error) { return nil, nil })
+		require.NoError(t, err)
+		require.Empty(t, values)
+	}
+	require.EqualValues(t, 1, c.Stats().Loads)
 }
 
 func migrate(t *testing.T, cluster *redistest.Cluster, c *cache, key string, from, to *redistest.Server) {

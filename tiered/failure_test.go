@@ -2,7 +2,6 @@ package tiered_test
 
 import (
 	"context"
-	"crypto/tls"
 	"net"
 	"strconv"
 	"strings"
@@ -181,14 +180,23 @@ func TestFullRedisStillServesReads(t *testing.T) {
 	require.EqualValues(t, 2, c.Stats().RedisErrors)
 }
 
-// slowConn delivers one byte every few milliseconds once it is told to.
+// slowConn delivers one byte every few milliseconds once it is told to, if it is the
+// connection that invalidations come by.
 type slowConn struct {
 	net.Conn
-	slow *atomic.Bool
+	slow    *atomic.Bool
+	tracked atomic.Bool
 }
 
-func (c slowConn) Read(p []byte) (int, error) {
-	if c.slow.Load() {
+func (c *slowConn) Write(p []byte) (int, error) {
+	if strings.Contains(string(p), "TRACKING") {
+		c.tracked.Store(true)
+	}
+	return c.Conn.Write(p)
+}
+
+func (c *slowConn) Read(p []byte) (int, error) {
+	if c.tracked.Load() && c.slow.Load() {
 		time.Sleep(5 * time.Millisecond)
 		p = p[:1]
 	}
@@ -196,12 +204,7 @@ func (c slowConn) Read(p []byte) (int, error) {
 }
 
 func slowWhen(slow *atomic.Bool) func(*config) {
-	return func(c *config) {
-		c.Redis.DialCtxFn = func(ctx context.Context, addr string, d *net.Dialer, _ *tls.Config) (net.Conn, error) {
-			conn, err := d.DialContext(ctx, "tcp", addr)
-			return slowConn{conn, slow}, err
-		}
-	}
+	return dialWith(func(conn net.Conn) net.Conn { return &slowConn{Conn: conn, slow: slow} })
 }
 
 // Redis announces a client's own write after the reply, here long after.
@@ -226,22 +229,21 @@ func TestBacklogEmptiesLocalLevel(t *testing.T) {
 	s := redistest.Start(t)
 	var slow atomic.Bool
 	c := open(t, s, impatient, slowWhen(&slow))
+	keys := setMany(s, 500, "value")
 	awaitSet(t, c, "k", "old")
 	awaitLocal(t, c, "k", "old")
 	slow.Store(true)
 	defer slow.Store(false)
 
-	// Their replies take 10 s to arrive, and their callers do not wait for a timeout.
+	// Their replies take 40 s to arrive, and their callers do not wait for a timeout.
 	ctx, cancel := context.WithTimeout(t.Context(), shortTimeout/2)
 	defer cancel()
 	var wg sync.WaitGroup
-	for i := range 500 {
-		wg.Go(func() { _ = c.Delete(ctx, strconv.Itoa(i)) })
+	for _, key := range keys {
+		wg.Go(func() { _, _, _ = c.Get(ctx, key) })
 	}
 	wg.Wait()
 	s.Do("SET", "p:k", "new")
-	invalidations := c.Stats().Invalidations
 	awaitEmpty(t, c)
 	await(t, "the clear to be counted", func() bool { return c.Stats().Clears > 0 })
-	require.Equal(t, invalidations, c.Stats().Invalidations)
 }

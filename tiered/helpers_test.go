@@ -2,7 +2,9 @@ package tiered_test
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
+	"net"
 	"sync"
 	"testing"
 	"time"
@@ -30,6 +32,13 @@ var await = redistest.Await
 // "p:", and nothing times out or expires locally within a test.
 func open(t testing.TB, s *redistest.Server, edits ...func(*config)) *cache {
 	t.Helper()
+	c, err := tiered.New(configFor(s, edits...))
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, c.Close()) })
+	return c
+}
+
+func configFor(s *redistest.Server, edits ...func(*config)) config {
 	cfg := config{
 		Redis:  rueidis.ClientOption{InitAddress: []string{s.Addr}},
 		Prefix: "p:", Plain: true, Capacity: 10_000, CountHits: true,
@@ -38,10 +47,41 @@ func open(t testing.TB, s *redistest.Server, edits ...func(*config)) *cache {
 	for _, edit := range edits {
 		edit(&cfg)
 	}
-	c, err := tiered.New(cfg)
-	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, c.Close()) })
-	return c
+	return cfg
+}
+
+// dialWith passes each new connection through wrap.
+func dialWith(wrap func(net.Conn) net.Conn) func(*config) {
+	return func(c *config) {
+		c.Redis.DialCtxFn = func(ctx context.Context, addr string, d *net.Dialer, _ *tls.Config) (net.Conn, error) {
+			conn, err := d.DialContext(ctx, "tcp", addr)
+			if err != nil {
+				return nil, err
+			}
+			return wrap(conn), nil
+		}
+	}
+}
+
+// as makes a user with the given rules, for the cache to log in as.
+func as(s *redistest.Server, rules ...string) func(*config) {
+	s.Do(append([]string{"ACL", "SETUSER", "u", "reset", "on", ">secret"}, rules...)...)
+	return func(c *config) { c.Redis.Username, c.Redis.Password = "u", "secret" }
+}
+
+// setMany gives a value to the keys from "0", and returns them.
+func setMany(s *redistest.Server, n int, value string) []string {
+	keys, _ := numbered(n)
+	command := []string{"MSET"}
+	for _, key := range keys {
+		command = append(command, "p:"+key, value)
+	}
+	s.Do(command...)
+	return keys
+}
+
+func failing(err error) func(context.Context, string) (string, error) {
+	return func(context.Context, string) (string, error) { return "", err }
 }
 
 func impatient(c *config) { c.Timeout = shortTimeout }

@@ -1,12 +1,11 @@
 package tiered
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,51 +15,115 @@ import (
 	"github.com/winnowcache/winnow"
 )
 
-// request is a command or a script, on one key.
-type request struct {
-	command string
-	script  *script
-	key     string
-	args    []string
-}
-
-// build names a script by its digest, unless Redis has to be sent its source.
-func (r request) build(b rueidis.Builder, withSource bool) rueidis.Completed {
-	head := []string{r.command}
-	if r.script != nil {
-		if head = []string{"EVALSHA", r.script.digest, "1"}; withSource {
-			head = []string{"EVAL", r.script.source, "1"}
-		}
-	}
-	return b.Arbitrary(head...).Keys(r.key).Args(r.args...).Build()
-}
-
-type reply struct {
-	message rueidis.RedisMessage
-	err     error
+// localLevel is what a link tells of changes, and of having maybe missed some.
+type localLevel interface {
+	invalidate(keys []rueidis.RedisMessage)
+	overdue(sent time.Time) // a tracked request has run out of time
+	clear()
 }
 
 // link is a client of Redis that connects on demand and keeps to a timeout.
 type link struct {
 	option  rueidis.ClientOption
 	timeout time.Duration
-	overdue func(sent time.Time) // told of each exchange that runs out of time
+	keeping lane // reads what is to be kept: tracked, if the server can
+	local   localLevel
+	dialer  *dialer
 
-	client  atomic.Pointer[rueidis.Client] // set once; it reconnects by itself
-	dialing chan struct{}                  // holds a token while a client is being made
+	session  atomic.Pointer[session] // its clients reconnect by themselves
+	opening  chan struct{}           // holds a token while a session is being made
+	reached  sync.Map                // the set of remote addresses
+	readOnly chan struct{}           // holds a token once a write has met a replica
 
-	ctx    context.Context // ends at close
-	cancel context.CancelFunc
-	// inUse is read-locked by each exchange. A connection that rueidis is making
-	// while it is closed would stay open.
-	inUse sync.RWMutex
+	ctx     context.Context // ends at close
+	cancel  context.CancelFunc
+	closing sync.RWMutex // orders additions to running before the wait for it
+	running sync.WaitGroup
 }
 
-func newLink(option rueidis.ClientOption, timeout time.Duration, overdue func(time.Time)) *link {
-	l := &link{option: option, timeout: timeout, overdue: overdue, dialing: make(chan struct{}, 1)}
+func newLink(option rueidis.ClientOption, timeout time.Duration, tracking bool, local localLevel) *link {
+	l := &link{
+		option: baseOption(option, timeout), timeout: timeout, keeping: untracked, local: local,
+		opening: make(chan struct{}, 1), readOnly: make(chan struct{}, 1),
+	}
+	if tracking {
+		l.keeping = tracked
+	}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
-	l.option.DialCtxFn = (&dialer{option: option, timeout: timeout, ctx: l.ctx}).dial
+	l.dialer = &dialer{open: option.DialCtxFn, timeout: timeout, ctx: l.ctx}
+	if l.dialer.open == nil {
+		l.dialer.open = dialTCP
+	}
+	l.spawn(l.followPrimary)
 	return l
+}
+
+// spawn runs f on a goroutine that close waits for, unless the link is closed.
+func (l *link) spawn(f func()) bool {
+	l.closing.RLock()
+	defer l.closing.RUnlock()
+	if l.ctx.Err() != nil {
+		return false
+	}
+	l.running.Add(1)
+	go func() {
+		defer l.running.Done()
+		f()
+	}()
+	return true
+}
+
+func (l *link) close() {
+	l.closing.Lock()
+	l.cancel()
+	l.closing.Unlock()
+	l.running.Wait()
+	if s := l.session.Swap(nil); s != nil {
+		s.close()
+	}
+}
+
+// A pipeline is under one timeout. It is bounded, so that many keys or large values
+// are not taken for a slow Redis. The bytes take a second at 2 Mbit/s, and are well
+// below 1 MB, the least that a server's limit on a request can be.
+const (
+	maxPipeline      = 256
+	maxPipelineBytes = 256 << 10
+)
+
+// send returns a reply to each request. After a timeout it sends no more. The large
+// requests go last, from the least, so that one that is too slow stops no smaller one.
+func (l *link) send(ctx context.Context, lane lane, requests []request) []reply {
+	order := make([]int, len(requests))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(a, b int) int {
+		return cmp.Compare(max(requests[a].bytes, maxPipelineBytes), max(requests[b].bytes, maxPipelineBytes))
+	})
+	replies := make([]reply, len(requests))
+	var stop error
+	for len(order) > 0 && stop == nil {
+		var chunk []request
+		bytes := 0
+		for _, i := range order[:min(len(order), maxPipeline)] {
+			if bytes += requests[i].bytes; bytes > maxPipelineBytes && len(chunk) > 0 {
+				break
+			}
+			chunk = append(chunk, requests[i])
+		}
+		var got []reply
+		if got, stop = l.exchange(ctx, lane, chunk); slices.ContainsFunc(got, timedOut) {
+			stop = errTimeout
+		}
+		for _, r := range got {
+			replies[order[0]], order = r, order[1:]
+		}
+	}
+	for _, i := range order {
+		replies[i].cause = stop
+	}
+	return replies
 }
 
 var errTimeout = errors.New("no answer within Config.Timeout")
@@ -70,31 +133,34 @@ var errTimeout = errors.New("no answer within Config.Timeout")
 // The work has its own goroutine because rueidis ignores a context while it waits
 // for a full queue, another call's dial or the cluster's map. It outlives ctx so
 // that a slow Redis is noticed however impatient the callers are.
-func (l *link) exchange(ctx context.Context, requests []request) ([]reply, error) {
+func (l *link) exchange(ctx context.Context, lane lane, requests []request) ([]reply, error) {
 	var (
 		replies []reply
 		err     error
 		done    = make(chan struct{})
 		sent    = time.Now()
 	)
-	// rueidis gets a little less time, in which to hand back what the healthy nodes of
-	// a cluster have answered.
-	work, cancel := context.WithTimeout(l.ctx, l.timeout-l.timeout/16)
-	go func() {
+	overdue := func() {
+		if lane == tracked {
+			l.local.overdue(sent)
+		}
+	}
+	l.spawn(func() {
 		defer close(done)
+		// rueidis gets a little less time, in which to hand back what the healthy nodes
+		// of a cluster have answered.
+		work, cancel := context.WithDeadline(l.ctx, sent.Add(l.timeout-l.timeout/16))
 		defer cancel()
-		l.inUse.RLock()
-		defer l.inUse.RUnlock()
-		var client rueidis.Client
-		if client, err = l.connect(work); err == nil {
+		var s *session
+		if s, err = l.connect(work); err == nil {
 			if err = ctx.Err(); err == nil {
-				replies = pipeline(work, client, requests)
+				replies = l.run(work, s, lane, requests)
 			}
 		}
 		if slices.ContainsFunc(replies, timedOut) {
-			l.overdue(sent)
+			overdue()
 		}
-	}()
+	})
 
 	timer := time.NewTimer(l.timeout)
 	defer timer.Stop()
@@ -106,137 +172,78 @@ func (l *link) exchange(ctx context.Context, requests []request) ([]reply, error
 	case <-l.ctx.Done():
 		return nil, winnow.ErrClosed
 	case <-timer.C:
-		l.overdue(sent)
+		overdue()
 		return nil, errTimeout
 	}
 }
 
-func timedOut(r reply) bool { return isTimeout(r.err) }
+func (l *link) run(ctx context.Context, s *session, lane lane, requests []request) []reply {
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
+	replies := pipeline(ctx, s.clients[lane], requests)
+	if s.moved() { // before the caller can go on to read from the old primary
+		l.retire(s)
+	}
+	if slices.ContainsFunc(replies, func(r reply) bool { return says(r.cause, "READONLY") }) {
+		select {
+		case l.readOnly <- struct{}{}:
+		default:
+		}
+	}
+	return replies
+}
+
+func timedOut(r reply) bool { return isTimeout(r.cause) }
 
 // isTimeout covers the deadlines of a request, a dial and rueidis's ping.
 func isTimeout(err error) bool {
-	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded)
+	return errors.Is(err, errTimeout) || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded)
 }
 
-func (l *link) connect(ctx context.Context) (rueidis.Client, error) {
-	if client := l.client.Load(); client != nil {
-		return *client, nil
+func (l *link) connect(ctx context.Context) (*session, error) {
+	if s := l.session.Load(); s != nil {
+		if !s.moved() {
+			return s, nil
+		}
+		l.retire(s)
 	}
 	select {
-	case l.dialing <- struct{}{}:
-		defer func() { <-l.dialing }()
+	case l.opening <- struct{}{}:
+		defer func() { <-l.opening }()
 	case <-ctx.Done():
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if client := l.client.Load(); client != nil {
-		return *client, nil
+	if s := l.session.Load(); s != nil {
+		return s, nil
 	}
-	client, err := rueidis.NewClient(l.option)
-	if client != nil { // With ForceSingleClient there is one even after an error.
-		l.client.Store(&client)
-	}
-	return client, err
+	s, err := l.open()
+	l.session.Store(s)
+	return s, err
 }
 
-// pipeline sends requests, and then the source of the scripts that a node does not
-// know. rueidis's own helper would load them on every node, and fail if one is down.
-func pipeline(ctx context.Context, client rueidis.Client, requests []request) []reply {
-	replies := make([]reply, len(requests))
-	pending := make([]int, len(requests))
-	for i := range pending {
-		pending[i] = i
-	}
-	for _, withSource := range [...]bool{false, true} {
-		commands := make([]rueidis.Completed, len(pending))
-		for n, i := range pending {
-			commands[n] = requests[i].build(client.B(), withSource)
-		}
-		var unknown []int
-		for n, result := range client.DoMulti(ctx, commands...) {
-			r := &replies[pending[n]]
-			r.message, r.err = result.ToMessage()
-			if e, ok := rueidis.IsRedisErr(r.err); ok && e.IsNoScript() {
-				unknown = append(unknown, pending[n])
-			}
-		}
-		pending = unknown
-	}
-	return replies
-}
-
-func (l *link) close() {
-	l.cancel()
-	l.inUse.Lock()
-	defer l.inUse.Unlock()
-	if client := l.client.Swap(nil); client != nil {
-		(*client).Close()
+// retire ends a session, so that the next request opens another. The copies that
+// it read go with it, and so do its reads in flight.
+func (l *link) retire(s *session) {
+	if l.session.CompareAndSwap(s, nil) {
+		l.local.clear()
+		l.running.Add(1) // The caller is counted in it, so close cannot have stopped waiting.
+		go func() {
+			defer l.running.Done()
+			s.close()
+		}()
 	}
 }
 
-// rejected reports whether an error in connecting is the server's answer to the
-// options, which trying again would not change.
-func rejected(err error) bool {
-	if _, answered := rueidis.IsRedisErr(err); !answered && !errors.Is(err, rueidis.ErrNoCache) {
+// sleep reports whether d passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return true
+	case <-ctx.Done():
 		return false
 	}
-	passing := []string{"LOADING", "BUSY", "CLUSTERDOWN", "MASTERDOWN", "TRYAGAIN", "max number of clients"}
-	return !slices.ContainsFunc(passing, func(s string) bool { return strings.Contains(err.Error(), s) })
-}
-
-// maxPipeline is the most requests under one timeout, so that a long list of keys
-// is not taken for a slow Redis.
-const maxPipeline = 256
-
-// send returns a reply to each request, and reports one failure for each pipeline
-// that had any. After a timeout it sends no more.
-func (c *Cache[V]) send(ctx context.Context, requests []request) []reply {
-	replies := make([]reply, 0, len(requests))
-	var stop error
-	for chunk := range slices.Chunk(requests, maxPipeline) {
-		got, err := c.link.exchange(ctx, chunk)
-		if err != nil {
-			stop = c.explain(ctx, err)
-			break
-		}
-		late := slices.ContainsFunc(got, timedOut)
-		var failure error
-		for _, r := range got {
-			if r.err != nil {
-				if failure == nil {
-					failure = c.explain(ctx, r.err)
-				}
-				r.err = failure
-			}
-			replies = append(replies, r)
-		}
-		if late {
-			stop = failure
-			break
-		}
-	}
-	for len(replies) < len(requests) {
-		replies = append(replies, reply{err: stop})
-	}
-	return replies
-}
-
-// explain turns the error of an exchange into the caller's.
-func (c *Cache[V]) explain(ctx context.Context, err error) error {
-	switch {
-	case c.link.ctx.Err() != nil:
-		return winnow.ErrClosed
-	case ctx.Err() != nil:
-		return ctx.Err()
-	}
-	return c.redisFailed(err)
-}
-
-func (c *Cache[V]) redisFailed(err error) error {
-	if isTimeout(err) {
-		err = errTimeout // It is not the caller's deadline, and must not look like it.
-	}
-	c.stats.redisErrors.Add(1)
-	return c.report(fmt.Errorf("%w: %w", ErrRedis, err))
 }

@@ -3,209 +3,238 @@ package tiered
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
+	"time"
 
 	"github.com/winnowcache/winnow"
 )
 
 // outcome is the result of a shared load of one key.
 type outcome[V any] struct {
-	value V
-	err   error // nil, or a winnow.ErrNotFound
+	value  V
+	err    error
+	absent bool // err says that there is no value, and is no failure
+	// ttl is how long the result may be stored: zero if not at all.
+	ttl time.Duration
 	// asOf is the last instant at which the result is known to have been current. A
 	// caller that came later may have seen a newer write, and must not accept it.
 	asOf instant
+	// source is as the caller that ran the load sees it. To others a load is shared.
+	source winnow.Source
+	caller uint64
 }
 
-type loader[V any] = func(context.Context, []string) (map[string]V, error)
+// loader is the common form of the caller's loaders. A key that it leaves out is
+// not found, as all are if absent says so of its error.
+type loader[V any] struct {
+	load   func(context.Context, []string) (map[string]winnow.Loaded[V], error)
+	absent func(error) bool
+	caller uint64 // tells its call from others
+}
+
+// wrapsNotFound reports whether err is a definite not-found, and not a panic with one.
+func wrapsNotFound(err error) bool {
+	var panicked *winnow.PanicError
+	return errors.Is(err, winnow.ErrNotFound) && !errors.As(err, &panicked)
+}
+
+// isNotFound is the test for a bulk loader, whose wrapped error may be about one key.
+func isNotFound(err error) bool {
+	return err == winnow.ErrNotFound //nolint:errorlint // Only the bare error speaks for all keys.
+}
 
 // GetOrLoad returns the key's value from the local level, from Redis, or else from
 // load, whose result it stores in Redis for Config.TTL. If Redis fails, or holds a
-// value that does not decode, it tells Config.OnError and uses load.
+// value that does not decode, it tells Config.OnError and uses load. If ctx has a
+// deadline, it stops waiting for Redis while there is still time for that.
 //
 // Callers in one process share a load; cancellation, errors and panics are as for
 // winnow.Cache.GetOrLoad. If any client writes or deletes the key during the load,
 // the result is not stored, and goes only to callers that came before it began.
 func (c *Cache[V]) GetOrLoad(ctx context.Context, key string, load func(context.Context, string) (V, error)) (V, error) {
-	if value, ok := c.hit(key); ok {
-		return value, nil
+	if value, found, known := c.hit(key); known {
+		return value, notFoundUnless(found)
+	}
+	value, _, err := c.loadOne(ctx, key, func(ctx context.Context, key string) (winnow.Loaded[V], error) {
+		value, err := load(ctx, key)
+		return winnow.Loaded[V]{Value: value}, err
+	})
+	return value, err
+}
+
+// Fetch is the general form of GetOrLoad. Its loader may give the value a TTL in
+// place of Config.TTL, or set NoStore; the other options are ignored.
+//
+// The source is winnow.FromCache for either level, winnow.FromLoader, or
+// winnow.FromShared if it waited for another call's loader, in any process.
+func (c *Cache[V]) Fetch(
+	ctx context.Context, key string, load func(context.Context, string) (winnow.Loaded[V], error),
+) (V, winnow.Source, error) {
+	if value, found, known := c.hit(key); known {
+		return value, winnow.FromCache, notFoundUnless(found)
 	}
 	return c.loadOne(ctx, key, load)
 }
 
-func (c *Cache[V]) loadOne(ctx context.Context, key string, load func(context.Context, string) (V, error)) (V, error) {
-	values := map[string]V{}
-	notFound, err := c.loadAll(ctx, []string{key}, values, func(ctx context.Context, _ []string) (map[string]V, error) {
-		value, err := load(ctx, key)
-		return map[string]V{key: value}, err
+func notFoundUnless(found bool) error {
+	if found {
+		return nil
+	}
+	return winnow.ErrNotFound
+}
+
+func (c *Cache[V]) loadOne(
+	ctx context.Context, key string, load func(context.Context, string) (winnow.Loaded[V], error),
+) (V, winnow.Source, error) {
+	values, sources := map[string]V{}, map[string]winnow.Source{}
+	absence, err := c.loadAll(ctx, []string{key}, values, sources, loader[V]{
+		absent: wrapsNotFound,
+		load: func(ctx context.Context, _ []string) (map[string]winnow.Loaded[V], error) {
+			l, err := load(ctx, key)
+			return map[string]winnow.Loaded[V]{key: l}, err
+		},
 	})
-	return values[key], cmp.Or(err, notFound)
+	return values[key], sources[key], cmp.Or(err, absence)
 }
 
 // GetOrLoadAll is GetOrLoad for many keys. It calls load with the keys that neither
-// level has and that have no load in flight, and again for any whose shared load
-// was overtaken by a write.
+// level has and that have no load in flight. It calls it again for those whose
+// shared load was overtaken by a write or given up by another process, and apart
+// for those that Redis failed to answer for.
 //
 // A key that load leaves out of its map is not found, and is left out of the
-// result. With an error, the result still holds the values that were to be had.
+// result. winnow.ErrNotFound itself means that none was found; an error that wraps
+// it fails the call. With an error, the result still holds the values that were
+// to be had.
 func (c *Cache[V]) GetOrLoadAll(
 	ctx context.Context, keys []string, load func(context.Context, []string) (map[string]V, error),
 ) (map[string]V, error) {
 	values, missing := c.hits(keys)
-	_, err := c.loadAll(ctx, missing, values, load)
+	_, err := c.loadAll(ctx, missing, values, map[string]winnow.Source{}, loader[V]{
+		absent: isNotFound,
+		load: func(ctx context.Context, keys []string) (map[string]winnow.Loaded[V], error) {
+			values, err := load(ctx, keys)
+			results := make(map[string]winnow.Loaded[V], len(values))
+			for key, value := range values {
+				results[key] = winnow.Loaded[V]{Value: value}
+			}
+			return results, err
+		},
+	})
 	return values, err
 }
 
-// loadAll adds the values of keys to values. notFound is the loader's error for
-// one of those that have none.
-func (c *Cache[V]) loadAll(ctx context.Context, keys []string, values map[string]V, load loader[V]) (notFound, err error) {
-	for start := c.now(); len(keys) > 0 && err == nil; {
-		var misses map[string]miss
-		if misses, err = c.fetch(ctx, keys, values); err != nil {
-			break
-		}
-		var missing []string
-		for _, key := range keys {
-			if _, ok := misses[key]; ok {
-				missing = append(missing, key)
-			}
+// FetchAll is the general form of GetOrLoadAll, as Fetch is of GetOrLoad.
+func (c *Cache[V]) FetchAll(
+	ctx context.Context, keys []string, load func(context.Context, []string) (map[string]winnow.Loaded[V], error),
+) (map[string]winnow.Fetched[V], error) {
+	values, missing := c.hits(keys)
+	sources := map[string]winnow.Source{}
+	_, err := c.loadAll(ctx, missing, values, sources, loader[V]{absent: isNotFound, load: load})
+	fetched := make(map[string]winnow.Fetched[V], len(values))
+	for key, value := range values {
+		fetched[key] = winnow.Fetched[V]{Value: value, Source: sources[key]}
+	}
+	return fetched, err
+}
+
+// loadAll adds the values of keys to values, and to sources those that are not
+// winnow.FromCache. absence is the error for one of the keys that have no value.
+func (c *Cache[V]) loadAll(
+	ctx context.Context, keys []string, values map[string]V, sources map[string]winnow.Source, load loader[V],
+) (absence, err error) {
+	if len(keys) == 0 {
+		return nil, nil
+	}
+	start := c.now()
+	load.caller = c.callers.Add(1)
+	share := func(in *winnow.Cache[string, outcome[V]], wanted []string, run func(context.Context, []string) map[string]outcome[V]) {
+		if err != nil || len(wanted) == 0 {
+			return
 		}
 		var outcomes map[string]outcome[V]
-		outcomes, err = c.loads.GetOrLoadAll(ctx, missing, func(ctx context.Context, keys []string) (map[string]outcome[V], error) {
-			f := fill[V]{cache: c, token: rand.Text(), outcomes: make(map[string]outcome[V], len(keys))}
-			return f.outcomes, f.run(ctx, keys, misses, load)
+		outcomes, err = in.GetOrLoadAll(ctx, wanted, func(ctx context.Context, keys []string) (map[string]outcome[V], error) {
+			return run(ctx, keys), ctx.Err()
 		})
-		keys = nil
 		for key, o := range outcomes {
-			switch {
-			case o.asOf < start:
+			if o.asOf < start {
 				keys = append(keys, key)
+				continue
+			}
+			if sources[key] = o.source; o.source == winnow.FromLoader && o.caller != load.caller {
+				sources[key] = winnow.FromShared
+			}
+			switch {
+			case o.absent:
+				absence = o.err
 			case o.err != nil:
-				notFound = o.err
+				err = cmp.Or(err, o.err)
 			default:
 				values[key] = o.value
 			}
 		}
 	}
-	return notFound, err
-}
-
-// fill is one run of a loader, under leases in Redis.
-//
-// A lease is kept under the very key that it guards, so whatever writes or deletes
-// the key, from whichever client, ends it:
-//
-//	load: take lease, run loader ........ settle: no lease, store nothing
-//	DEL:                    lease gone
-//
-// A lease does not exclude loads in other processes. Waiting for one would make a
-// process that crashed or hangs everyone's delay.
-type fill[V any] struct {
-	cache    *Cache[V]
-	token    string
-	leased   []string
-	encoded  map[string]string // the values to store
-	outcomes map[string]outcome[V]
-}
-
-func (f *fill[V]) run(ctx context.Context, keys []string, misses map[string]miss, load loader[V]) error {
-	c := f.cache
-	// Leases are taken and settled to the end, so that a cancelled load leaves none.
-	detached := context.WithoutCancel(ctx)
-	if keys = f.lease(detached, keys, misses); len(keys) == 0 {
-		return nil
-	}
-	began := c.now()
-	defer f.settle(detached, began)
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-
-	c.stats.loads.Add(1)
-	failed := true // until load returns, which a panic does not
-	defer func() {
-		if failed {
-			c.stats.loadErrors.Add(1)
+	for len(keys) > 0 && err == nil {
+		var misses map[string]miss
+		misses, err = c.fetchInTime(ctx, keys, values)
+		c.recall(misses, values)
+		var missing, cutOff []string
+		for _, key := range keys {
+			switch m, ok := misses[key]; {
+			case !ok:
+			case m.kind == notFound:
+				absence = winnow.ErrNotFound
+			case m.kind == unanswered:
+				cutOff = append(cutOff, key)
+			default:
+				missing = append(missing, key)
+			}
 		}
-	}()
-	values, err := load(ctx, keys)
-	if failed = err != nil && !isNotFound(err); failed {
-		return err
+		keys = nil
+		stop := c.hurry(ctx, missing)
+		share(c.loads, missing, func(ctx context.Context, keys []string) map[string]outcome[V] {
+			return c.fill(ctx, keys, misses, load)
+		})
+		stop()
+		// A Redis that has just failed for a key is not waited for again.
+		share(c.outage, cutOff, func(ctx context.Context, keys []string) map[string]outcome[V] {
+			return c.call(ctx, keys, load)
+		})
 	}
+	return absence, err
+}
 
-	encoded := make(map[string]string, len(keys))
+// call runs the loader, and returns an outcome for each key that any caller accepts.
+func (c *Cache[V]) call(ctx context.Context, keys []string, load loader[V]) map[string]outcome[V] {
+	var results map[string]winnow.Loaded[V]
+	err := ctx.Err()
+	if err == nil {
+		c.stats.loads.Add(1)
+		failed := true // until load returns, which a panic does not
+		defer func() {
+			if failed {
+				c.stats.loadErrors.Add(1)
+			}
+		}()
+		results, err = load.load(ctx, append([]string(nil), keys...)) // which it may reorder
+		failed = err != nil && !load.absent(err)
+	}
+	outcomes := make(map[string]outcome[V], len(keys))
 	for _, key := range keys {
-		value, ok := values[key]
-		if !ok || err != nil {
-			f.outcomes[key] = outcome[V]{err: cmp.Or(err, winnow.ErrNotFound), asOf: never}
-			continue
+		o := outcome[V]{asOf: never, source: winnow.FromLoader, caller: load.caller}
+		switch l, found := results[key]; {
+		case err != nil && !load.absent(err):
+			o.err = err
+		case err != nil || !found:
+			o.err, o.absent, o.ttl = cmp.Or(err, winnow.ErrNotFound), true, c.config.NotFoundTTL
+		case l.NoStore:
+			o.value = l.Value
+		case l.TTL < 0:
+			o.err = winnow.ErrBadTTL
+		default:
+			o.value, o.ttl = l.Value, cmp.Or(l.TTL, c.config.TTL, winnow.Forever)
 		}
-		data, err := c.format.encode(key, value)
-		if err != nil {
-			return err
-		}
-		f.outcomes[key], encoded[key] = outcome[V]{value: value, asOf: never}, data
+		outcomes[key] = o
 	}
-	f.encoded = encoded
-	return nil
-}
-
-// isNotFound reports whether err is a definite not-found, and not a panic with one.
-func isNotFound(err error) bool {
-	_, panicked := errors.AsType[*winnow.PanicError](err)
-	return errors.Is(err, winnow.ErrNotFound) && !panicked
-}
-
-// lease takes what leases it can, and returns the keys that are still to be loaded.
-func (f *fill[V]) lease(ctx context.Context, keys []string, misses map[string]miss) (unknown []string) {
-	c := f.cache
-	var asked []string
-	var requests []request
-	for _, key := range keys {
-		// A Redis that has just failed for this key is not waited for again.
-		if m := misses[key]; m.err == nil || m.digest != "" {
-			asked = append(asked, key)
-			requests = append(requests, leaseRequest(c.config.Prefix+key, f.token, c.config.LeaseTTL, m.digest))
-		}
-	}
-	sent := c.now()
-	for i, r := range c.send(ctx, requests) {
-		switch e := c.entryOf(asked[i], r, sent); {
-		case e.miss == nil: // written since it was read
-			f.outcomes[asked[i]] = outcome[V]{value: e.value, asOf: sent}
-		case e.miss.err == nil:
-			f.leased = append(f.leased, asked[i])
-		}
-	}
-	for _, key := range keys {
-		if _, ok := f.outcomes[key]; !ok {
-			unknown = append(unknown, key)
-		}
-	}
-	return unknown
-}
-
-// settle stores the loaded values whose leases stand, and gives up the other leases.
-func (f *fill[V]) settle(ctx context.Context, began instant) {
-	c := f.cache
-	requests := make([]request, len(f.leased))
-	for i, key := range f.leased {
-		if data, ok := f.encoded[key]; ok {
-			requests[i] = commitRequest(c.config.Prefix+key, f.token, data, c.config.TTL)
-		} else {
-			requests[i] = releaseRequest(c.config.Prefix+key, f.token)
-		}
-	}
-	for i, r := range c.send(ctx, requests) {
-		key := f.leased[i]
-		if o, ok := f.outcomes[key]; ok && r.err == nil && !leaseStood(&r.message) {
-			o.asOf = began
-			f.outcomes[key] = o
-			c.stats.superseded.Add(1)
-		}
-		if _, ok := f.encoded[key]; ok {
-			c.local.Delete(key) // A read in flight may have seen the lease.
-		}
-	}
+	return outcomes
 }

@@ -3,7 +3,6 @@ package tiered
 import (
 	"cmp"
 	"context"
-	"time"
 
 	"github.com/winnowcache/winnow"
 )
@@ -14,23 +13,40 @@ import (
 // of storing, and so outlast Redis's by however long the goroutine was delayed.
 type entry[V any] struct {
 	value V
+	// until is the last instant at which a call may begin and accept it. Nothing
+	// invalidates a plain miss, so that is good only for those who came before it.
 	until instant
-	miss  *miss // not nil if there is no value; such an entry is never stored
+	miss  *miss // not nil if there is no value
 }
+
+// kept reports whether the entry belongs in the local level.
+func (e entry[V]) kept() bool { return e.miss == nil || e.miss.kind == notFound }
 
 // miss is why a read found no value.
 type miss struct {
-	err    error  // nil if the key is absent
-	digest string // of a string that does not decode, which a load may replace
+	kind   missKind
+	err    error  // what Get returns
+	digest string // of a string that does not decode
 }
 
+type missKind uint8
+
+const (
+	vacant     missKind = iota // a load may store its value
+	occupied                   // a load must leave the key alone
+	notFound                   // a load has found that there is no value
+	unanswered                 // Redis failed
+)
+
 // Get returns the key's value from the local level, or else from Redis. An error
-// comes with a miss: ErrRedis, ErrDecode, winnow.ErrClosed or that of ctx.
+// comes with a miss: ErrRedis, ErrDecode, winnow.ErrTooLarge, winnow.ErrClosed or
+// that of ctx.
 //
 // A local hit takes no lock and allocates nothing.
 func (c *Cache[V]) Get(ctx context.Context, key string) (value V, found bool, err error) {
-	if value, found = c.hit(key); found {
-		return value, true, nil
+	value, found, known := c.hit(key)
+	if known {
+		return value, found, nil
 	}
 	values, err := c.getAll(ctx, []string{key}, map[string]V{})
 	value, found = values[key]
@@ -47,33 +63,35 @@ func (c *Cache[V]) GetAll(ctx context.Context, keys []string) (map[string]V, err
 
 func (c *Cache[V]) getAll(ctx context.Context, keys []string, values map[string]V) (map[string]V, error) {
 	misses, err := c.fetch(ctx, keys, values)
+	c.recall(misses, values)
 	for _, key := range keys {
 		err = cmp.Or(err, misses[key].err)
 	}
 	return values, err
 }
 
-func (c *Cache[V]) hit(key string) (value V, ok bool) {
+// hit returns what the local level knows: a value, or that there is none.
+func (c *Cache[V]) hit(key string) (value V, found, known bool) {
 	e, ok := c.local.Get(key)
 	if !ok {
-		return value, false
+		return value, false, false
 	}
-	if e.until != never && c.now() >= e.until {
+	if e.until != never && c.clock.Reached(int64(e.until)) {
 		c.expire(key)
-		return value, false
+		return value, false, false
 	}
 	if c.stats.localHits != nil {
 		c.stats.localHits.Inc()
 	}
-	return e.value, true
+	return e.value, e.miss == nil, true
 }
 
 func (c *Cache[V]) hits(keys []string) (values map[string]V, missing []string) {
 	values = make(map[string]V, len(keys))
 	for _, key := range keys {
-		if value, ok := c.hit(key); ok {
+		if value, found, known := c.hit(key); found {
 			values[key] = value
-		} else {
+		} else if !known {
 			missing = append(missing, key)
 		}
 	}
@@ -94,68 +112,44 @@ func (c *Cache[V]) expire(key string) {
 
 // fetch reads keys from Redis, sharing reads in flight. It adds what it finds to
 // values, and returns the misses. Its error is not one of Redis, but ends the call.
-func (c *Cache[V]) fetch(ctx context.Context, keys []string, values map[string]V) (map[string]miss, error) {
-	misses := map[string]miss{}
-	for start := c.now(); len(keys) > 0; {
-		entries, err := c.local.GetOrLoadAll(ctx, keys, c.read)
+func (c *Cache[V]) fetch(ctx context.Context, keys []string, values map[string]V) (misses map[string]miss, err error) {
+	misses = map[string]miss{}
+	for start := c.now(); len(keys) > 0 && err == nil; {
+		var entries map[string]entry[V]
+		entries, err = c.local.GetOrLoadAll(ctx, keys, c.read)
 		keys = nil
 		for key, e := range entries {
 			switch {
+			case e.until < start: // another caller's read, which is too old for this one
+				if keys = append(keys, key); e.kept() {
+					c.expire(key)
+				}
 			case e.miss != nil:
 				misses[key] = *e.miss
-			case e.until < start: // another caller's read, of a value that has expired since
-				c.expire(key)
-				keys = append(keys, key)
 			default:
 				values[key] = e.value
 			}
 		}
-		if err != nil {
-			return nil, err
-		}
 	}
-	return misses, nil
+	return misses, err
 }
 
-// read is the local level's loader.
-func (c *Cache[V]) read(ctx context.Context, keys []string) (map[string]entry[V], error) {
-	requests := make([]request, len(keys))
-	for i, key := range keys {
-		requests[i] = readRequest(c.config.Prefix + key)
+// recall answers the reads that failed from what was loaded during this outage.
+func (c *Cache[V]) recall(misses map[string]miss, values map[string]V) {
+	if c.config.OutageTTL == 0 {
+		return
 	}
-	// Redis measures the TTL later than this, so the local deadline is the earlier.
-	sent := c.now()
-	entries := make(map[string]entry[V], len(keys))
-	for i, r := range c.send(ctx, requests) {
-		e := c.entryOf(keys[i], r, sent)
-		if entries[keys[i]] = e; e.miss == nil {
-			c.stats.redisHits.Add(1)
-		} else {
-			c.stats.misses.Add(1)
+	for key, m := range misses {
+		if m.kind != unanswered {
+			continue
+		}
+		if o, ok := c.outage.Get(key); ok {
+			if c.stats.outageHits.Add(1); o.absent {
+				misses[key] = miss{kind: notFound}
+			} else {
+				values[key] = o.value
+				delete(misses, key)
+			}
 		}
 	}
-	return entries, ctx.Err()
-}
-
-// entryOf decodes the reply of a script that reads a key.
-func (c *Cache[V]) entryOf(key string, r reply, sent instant) entry[V] {
-	if r.err != nil {
-		return entry[V]{miss: &miss{err: r.err}}
-	}
-	s, err := parseStored(&r.message)
-	switch {
-	case err != nil:
-		return entry[V]{miss: &miss{err: c.decodeFailed(key, err)}}
-	case !s.found:
-		return entry[V]{miss: &miss{}}
-	}
-	value, err := c.format.decode(s.data)
-	if err != nil {
-		return entry[V]{miss: &miss{err: c.decodeFailed(key, err), digest: digest(s.data)}}
-	}
-	life := c.config.LocalTTL
-	if s.millis >= 0 && s.millis <= life.Milliseconds() {
-		life = time.Duration(s.millis) * time.Millisecond
-	}
-	return entry[V]{value: value, until: sent.add(life)}
 }

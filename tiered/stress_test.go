@@ -29,8 +29,8 @@ type traffic struct {
 	stop          func()
 }
 
-func startTraffic(t *testing.T, s *redistest.Server) *traffic {
-	tr := &traffic{t: t, caches: [2]*cache{open(t, s, impatient), open(t, s, impatient)}}
+func startTraffic(t *testing.T, s *redistest.Server, edit func(*config)) *traffic {
+	tr := &traffic{t: t, caches: [2]*cache{open(t, s, impatient, edit), open(t, s, impatient, edit)}}
 	var stopped atomic.Bool
 	var wg sync.WaitGroup
 	tr.stop = func() { stopped.Store(true); wg.Wait() }
@@ -121,12 +121,21 @@ func (tr *traffic) survive(s *redistest.Server) {
 func TestNoStaleValueThroughOutages(t *testing.T) {
 	t.Parallel()
 	s := redistest.Start(t)
-	startTraffic(t, s).survive(s)
+	startTraffic(t, s, func(*config) {}).survive(s)
+}
+
+func TestNoStaleValueWithEveryOption(t *testing.T) {
+	t.Parallel()
+	s := redistest.Start(t)
+	startTraffic(t, s, func(c *config) {
+		c.ShareLoads, c.TakeoverAfter = true, shortTimeout
+		c.OutageTTL, c.NotFoundTTL, c.TTL, c.Jitter = time.Hour, time.Hour, time.Hour, time.Hour
+	}).survive(s)
 }
 
 func TestNoStaleValueThroughClusterOutages(t *testing.T) {
 	t.Parallel()
 	cluster := redistest.StartCluster(t, 3)
 	node := cluster.Owner("p:0")
-	startTraffic(t, cluster.Nodes[0]).survive(node)
+	startTraffic(t, cluster.Nodes[0], func(*config) {}).survive(node)
 }

@@ -10,24 +10,15 @@
 package tiered
 
 import (
-	"context"
 	"errors"
-	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/redis/rueidis"
 
 	"github.com/winnowcache/winnow"
-)
-
-var (
-	// ErrRedis is wrapped, with the cause, by the error for a request that Redis
-	// refused or did not answer in time.
-	ErrRedis = errors.New("tiered: Redis failed")
-	// ErrDecode is wrapped, with the cause, by the error for a key that holds
-	// something other than a value of the cache's codec.
-	ErrDecode = errors.New("tiered: the value does not decode")
+	"github.com/winnowcache/winnow/internal/core/clock"
 )
 
 // refuse is a TTL with which winnow hands a load's result to its waiters and does
@@ -40,92 +31,69 @@ const refuse time.Duration = -1
 // Local hits share one value, so callers must not change what it points to.
 type Cache[V any] struct {
 	// local is filled by tracked reads of Redis and by nothing else, so Redis knows
-	// of every copy. The price is one more round trip after a Set or a load.
+	// of every copy. The price is one more read after a Set or a load.
 	local *winnow.Cache[string, entry[V]]
-	// loads stores nothing: it lets callers share a run of their loader. local cannot
-	// do that, since taking a lease invalidates the key and would end the sharing.
+	// loads stores nothing: it lets callers that have missed in Redis share a fill.
 	loads *winnow.Cache[string, outcome[V]]
+	// outage lets callers that could not read Redis share a run of their loader, and
+	// keeps its result for Config.OutageTTL. No other caller looks there.
+	outage *winnow.Cache[string, outcome[V]]
 
-	config    Config[V]
-	format    format[V]
-	link      *link
-	born      time.Time
-	clearedAt atomic.Int64 // the instant at which local was last emptied
-	stats     counters
+	config Config[V]
+	format format[V]
+	link   *link
+	clock  clock.Clock
+	stats  counters
+
+	clearedAt atomic.Int64  // the instant at which local was last emptied
+	callers   atomic.Uint64 // numbers the loading calls that missed locally
+	unsized   atomic.Bool   // the user may not run STRLEN
+	fills     sync.Map      // the *patience of each key's fill
+	deletes   backlog
 }
 
 // New returns a cache, after trying once to connect. It fails if a field of config
 // is wrong or the server rejects it, as for a bad password. If Redis is out of
 // reach, it tells Config.OnError and succeeds, and the cache connects when it can.
 func New[V any](config Config[V]) (*Cache[V], error) {
+	if err := resolveAddresses(&config.Redis); err != nil {
+		return nil, err
+	}
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
 	config.setDefaults()
-	c := &Cache[V]{config: config, format: newFormat(config.Codec, config.Plain), born: time.Now()}
+	c := &Cache[V]{config: config, format: newFormat(config.Codec, config.Plain)}
+	c.clock.Start(nil, config.ClockResolution)
 	c.stats.start(config.CountHits)
 
 	var err error
-	if c.local, err = winnow.New(config.localConfig()); err != nil {
+	if c.local, err = winnow.New(c.config.localConfig()); err != nil {
 		return nil, err
 	}
-	if c.loads, err = winnow.New(winnow.Config[string, outcome[V]]{
-		Capacity: 1,
-		Shards:   c.local.Shards(),
-		TTLFunc:  func(string, outcome[V]) time.Duration { return refuse },
-	}); err != nil {
+	if c.loads, err = winnow.New(c.config.loadsConfig(c.local.Shards(), 0)); err != nil {
+		return nil, err
+	}
+	if c.outage, err = winnow.New(c.config.loadsConfig(c.local.Shards(), config.OutageTTL)); err != nil {
 		return nil, err
 	}
 
-	c.link = newLink(config.clientOption(c.invalidate), config.Timeout, c.overdue)
-	if _, err := c.link.exchange(context.Background(), nil); rejected(err) {
+	c.link = newLink(config.Redis, config.Timeout, !config.NoTracking, c)
+	c.deletes = backlog{link: c.link, prefix: config.Prefix, limit: config.MaxPendingDeletes, held: map[string]int{}}
+	if err := c.check(); err != nil {
 		_ = c.Close() // It cannot fail.
-		return nil, fmt.Errorf("tiered: Config.Redis is rejected by the server: %w", err)
-	} else if err != nil {
-		_ = c.redisFailed(err) // The hook has it.
+		return nil, err
 	}
 	return c, nil
 }
 
-// Set stores a value in Redis for Config.TTL. Once it returns, this cache serves
-// no older value. After an error the write may or may not take effect.
-func (c *Cache[V]) Set(ctx context.Context, key string, value V) error {
-	return c.SetWithTTL(ctx, key, value, c.config.TTL)
-}
-
-// SetWithTTL is Set with its own TTL, which is rounded up to a millisecond. Zero
-// means never, and a negative TTL is refused with winnow.ErrBadTTL.
-func (c *Cache[V]) SetWithTTL(ctx context.Context, key string, value V, ttl time.Duration) error {
-	if ttl < 0 {
-		return winnow.ErrBadTTL
-	}
-	data, err := c.format.encode(key, value)
-	if err != nil {
-		return err
-	}
-	return c.write(ctx, key, setRequest(c.config.Prefix+key, data, ttl))
-}
-
-// Delete removes the key from Redis and from every local level, and keeps the loads
-// of it that are running in any process from being stored. After an error it may or
-// may not take effect.
-func (c *Cache[V]) Delete(ctx context.Context, key string) error {
-	return c.write(ctx, key, deleteRequest(c.config.Prefix+key))
-}
-
-func (c *Cache[V]) write(ctx context.Context, key string, r request) error {
-	// Redis announces this write too, but only after its reply.
-	defer c.loads.Delete(key)
-	defer c.local.Delete(key)
-	return c.send(ctx, []request{r})[0].err
-}
-
-// Close empties the local level, cancels loads and closes the connections. Later
-// calls fail with winnow.ErrClosed. Close may be called again, and beside any other
-// call. It always returns nil.
+// Close empties the local level, cancels loads, gives up pending deletes and closes
+// the connections. Later calls fail with winnow.ErrClosed. Close may be called
+// again, and beside any other call. It always returns nil.
 func (c *Cache[V]) Close() error {
-	err := errors.Join(c.local.Close(), c.loads.Close())
+	err := errors.Join(c.local.Close(), c.loads.Close(), c.outage.Close())
 	c.link.close()
+	c.deletes.close()
 	return err
 }
 
@@ -152,7 +120,7 @@ func (c *Cache[V]) invalidate(keys []rueidis.RedisMessage) {
 // pinging. One clear since the request was sent is enough, since later reads on
 // its connection are still behind it.
 func (c *Cache[V]) overdue(sent time.Time) {
-	if instant(c.clearedAt.Load()) <= instant(sent.Sub(c.born)) {
+	if ago := time.Since(sent); instant(c.clearedAt.Load()) <= c.now()-instant(ago) {
 		c.clear()
 	}
 }
@@ -166,8 +134,8 @@ func (c *Cache[V]) clear() {
 // instant is monotonic nanoseconds since the cache was made.
 type instant int64
 
-const never = instant(winnow.Forever)
+const never = instant(clock.Never)
 
-func (c *Cache[V]) now() instant { return instant(time.Since(c.born)) }
+func (c *Cache[V]) now() instant { return instant(c.clock.Now()) }
 
-func (t instant) add(d time.Duration) instant { return t + min(instant(d), never-t) }
+func (t instant) add(d time.Duration) instant { return instant(clock.After(int64(t), d)) }

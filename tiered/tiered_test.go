@@ -124,7 +124,11 @@ func setBriefly(s *redistest.Server, key string) time.Time {
 func TestLocalCopyNeverOutlivesRedisTTL(t *testing.T) {
 	t.Parallel()
 	s := startSilent(t)
-	c := open(t, s)
+	requireCopyExpires(t, s, open(t, s))
+	requireCopyExpires(t, s, open(t, s, func(c *config) { c.ClockResolution = time.Minute }))
+}
+
+func requireCopyExpires(t *testing.T, s *redistest.Server, c *cache) {
 	await(t, "a copy to be served and then to expire", func() bool {
 		expiry := setBriefly(s, "p:k")
 		for {
@@ -278,6 +282,13 @@ func TestNewNamesTheBadField(t *testing.T) {
 		"Config.Redis.ConnWriteTimeout":      func(c *config) { c.Redis.ConnWriteTimeout = time.Hour },
 		"Config.Redis.ReplicaOnly":           func(c *config) { c.Redis.ReplicaOnly = true },
 		"Config.Redis.Sentinel":              func(c *config) { c.Redis.Sentinel.MasterSet = "m" },
+		"Config.Jitter":                      func(c *config) { c.Jitter = -1 },
+		"Config.NotFoundTTL":                 func(c *config) { c.NotFoundTTL = -1 },
+		"Config.ClockResolution":             func(c *config) { c.ClockResolution = -1 },
+		"Config.OutageTTL":                   func(c *config) { c.OutageTTL = -1 },
+		"Config.MaxValueBytes":               func(c *config) { c.MaxValueBytes = -1 },
+		"Config.TakeoverAfter is":            func(c *config) { c.ShareLoads, c.TakeoverAfter = true, 3 },
+		"Config.TakeoverAfter needs":         func(c *config) { c.TakeoverAfter = time.Second },
 		"WRONGPASS":                          func(c *config) { c.Redis.Password = "wrong" },
 		"NOAUTH":                             func(c *config) { c.Redis.Password = "" },
 		"DB index":                           func(c *config) { c.Redis.SelectDB = 99 },

@@ -34,7 +34,7 @@ func selfSigned(t *testing.T) (path string, roots *x509.CertPool) {
 	return path, roots
 }
 
-// The user has just the commands that docs/tiered.md lists.
+// The user has just the commands that the first release asked for, which lack STRLEN.
 func TestTLSAndLeastPrivilegeThroughAHang(t *testing.T) {
 	t.Parallel()
 	path, roots := selfSigned(t)
@@ -56,4 +56,10 @@ func TestTLSAndLeastPrivilegeThroughAHang(t *testing.T) {
 	awaitFailFast(t, c, "other")
 	s.Resume()
 	requireRecovers(t, c, s, "k")
+
+	t.Log("a rediss URL turns TLS on")
+	url := "rediss://cache:secret@" + net.JoinHostPort("127.0.0.1", port)
+	_, _, err := open(t, s, at(url)).Get(t.Context(), "k")
+	require.ErrorAs(t, err, new(x509.UnknownAuthorityError))
+	require.Equal(t, "after", get(t, open(t, s, at(url), func(c *config) { c.Redis.TLSConfig = &tls.Config{RootCAs: roots} }), "k"))
 }
