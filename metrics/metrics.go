@@ -10,6 +10,7 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/metrics/internal/series"
+	"github.com/winnowcache/winnow/tiered/tierstats"
 )
 
 // Source is a cache, typed or of bytes. Its counters stay zero unless its
@@ -22,14 +23,27 @@ type Source interface{ Stats() winnow.Stats }
 //
 // The collector keeps the cache from being freed until it is unregistered.
 func NewCollector(name string, cache Source) prometheus.Collector {
+	return newCollector(name, cache, series.Of(cache))
+}
+
+// TieredSource is a cache of package tiered.
+type TieredSource interface{ Stats() tierstats.Stats }
+
+// NewTieredCollector is NewCollector for a cache of package tiered. Its series
+// begin with winnow_tiered_.
+func NewTieredCollector(name string, cache TieredSource) prometheus.Collector {
+	return newCollector(name, cache, series.Tiered())
+}
+
+func newCollector[S any](name string, cache interface{ Stats() S }, all []series.Series[S]) prometheus.Collector {
 	switch {
 	case name == "":
 		return invalid{errors.New("metrics: the cache's name is empty")}
 	case cache == nil:
 		return invalid{errors.New("metrics: the cache is nil")}
 	}
-	c := &collector{cache: cache}
-	for _, s := range series.Of(cache) {
+	c := &collector[S]{cache: cache}
+	for _, s := range all {
 		labels, kind := prometheus.Labels{"cache": name}, prometheus.GaugeValue
 		if s.Cause != "" {
 			labels["cause"] = s.Cause
@@ -37,30 +51,30 @@ func NewCollector(name string, cache Source) prometheus.Collector {
 		if strings.HasSuffix(s.Name, "_total") {
 			kind = prometheus.CounterValue
 		}
-		c.metrics = append(c.metrics, metric{prometheus.NewDesc("winnow_"+s.Name, s.Help, nil, labels), kind, s.Value})
+		c.metrics = append(c.metrics, metric[S]{prometheus.NewDesc("winnow_"+s.Name, s.Help, nil, labels), kind, s.Value})
 	}
 	return c
 }
 
-type collector struct {
-	cache   Source
-	metrics []metric
+type collector[S any] struct {
+	cache   interface{ Stats() S }
+	metrics []metric[S]
 }
 
-type metric struct {
+type metric[S any] struct {
 	desc  *prometheus.Desc
 	kind  prometheus.ValueType
-	value func(winnow.Stats) float64
+	value func(S) float64
 }
 
-func (c *collector) Describe(out chan<- *prometheus.Desc) {
+func (c *collector[S]) Describe(out chan<- *prometheus.Desc) {
 	for _, m := range c.metrics {
 		out <- m.desc
 	}
 }
 
 // Collect takes every figure from one Stats value, so that they reconcile.
-func (c *collector) Collect(out chan<- prometheus.Metric) {
+func (c *collector[S]) Collect(out chan<- prometheus.Metric) {
 	stats := c.cache.Stats()
 	for _, m := range c.metrics {
 		out <- prometheus.MustNewConstMetric(m.desc, m.kind, m.value(stats))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/metrics/internal/series"
+	"github.com/winnowcache/winnow/tiered/tierstats"
 )
 
 // Source is a cache, typed or of bytes. Its counters stay zero unless its
@@ -16,11 +17,18 @@ type Source interface{ Stats() winnow.Stats }
 // New returns a variable for [expvar.Publish] or [expvar.Map.Set]. Its value is a
 // JSON object of the cache's statistics, which it reads each time it is shown.
 // It panics if cache is nil.
-func New(cache Source) expvar.Var {
+func New(cache Source) expvar.Var { return newVar(cache, series.Of(cache)) }
+
+// TieredSource is a cache of package tiered.
+type TieredSource interface{ Stats() tierstats.Stats }
+
+// NewTiered is New for a cache of package tiered.
+func NewTiered(cache TieredSource) expvar.Var { return newVar(cache, series.Tiered()) }
+
+func newVar[S any](cache interface{ Stats() S }, all []series.Series[S]) expvar.Var {
 	if cache == nil {
 		panic("expvars: the cache is nil")
 	}
-	all := series.Of(cache)
 	return expvar.Func(func() any {
 		stats := cache.Stats()
 		object := make(map[string]any, len(all))

@@ -6,22 +6,22 @@ import "github.com/winnowcache/winnow"
 // Source is a cache. If it also has Limit() int64 or Shards() int, that is reported too.
 type Source interface{ Stats() winnow.Stats }
 
-// Series is one figure.
-type Series struct {
+// Series is one figure of the statistics S.
+type Series[S any] struct {
 	// Name follows Prometheus's rules: it ends in _total if it is a counter's.
 	Name, Help string
 	// Cause tells apart the series that share a name. Others have none.
 	Cause string
-	Value func(winnow.Stats) float64
+	Value func(S) float64
 }
 
 // Of returns the figures of a cache, without reading any yet.
-func Of(cache Source) []Series {
+func Of(cache Source) []Series[winnow.Stats] {
 	type stats = winnow.Stats
-	removals := func(cause winnow.Cause, value func(stats) float64) Series {
-		return Series{"removals_total", "Values that left the cache, by cause.", cause.String(), value}
+	removals := func(cause winnow.Cause, value func(stats) float64) Series[stats] {
+		return Series[stats]{"removals_total", "Values that left the cache, by cause.", cause.String(), value}
 	}
-	all := []Series{
+	all := []Series[stats]{
 		{"entries", "Entries in the cache.", "", func(s stats) float64 { return float64(s.Entries) }},
 		{"weight", "Total weight of the entries, in the unit of the limit.", "", func(s stats) float64 { return float64(s.Weight) }},
 		{"memory_bytes", "Memory that the cache itself allocated.", "", func(s stats) float64 { return float64(s.Bytes) }},
@@ -52,10 +52,10 @@ func Of(cache Source) []Series {
 		{"reshards_total", "Changes of the number of shards.", "", func(s stats) float64 { return float64(s.Reshards) }},
 	}
 	if sharded, ok := cache.(interface{ Shards() int }); ok {
-		all = append(all, Series{"shards", "The number of shards.", "", func(stats) float64 { return float64(sharded.Shards()) }})
+		all = append(all, Series[stats]{"shards", "The number of shards.", "", func(stats) float64 { return float64(sharded.Shards()) }})
 	}
 	if limited, ok := cache.(interface{ Limit() int64 }); ok {
-		all = append(all, Series{"weight_limit", "The most that the entries may weigh.", "", func(stats) float64 { return float64(limited.Limit()) }})
+		all = append(all, Series[stats]{"weight_limit", "The most that the entries may weigh.", "", func(stats) float64 { return float64(limited.Limit()) }})
 	}
 	return all
 }
