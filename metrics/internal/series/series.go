@@ -60,9 +60,9 @@ func Of(cache Source) []Series[winnow.Stats] {
 	}
 	if leased, ok := cache.(interface{ LeaseStats() lease.Stats }); ok {
 		all = append(all,
-			Series{"open_values", "Values that have not been closed.", "", func(stats) float64 { return float64(leased.LeaseStats().Open) }},
-			Series{"leases", "Leases that have not been released.", "", func(stats) float64 { return float64(leased.LeaseStats().Leases) }},
-			Series{"closed_values_total", "Values that have been closed.", "", func(stats) float64 { return float64(leased.LeaseStats().Closed) }})
+			Series[stats]{"open_values", "Values that have not been closed.", "", func(stats) float64 { return float64(leased.LeaseStats().Open) }},
+			Series[stats]{"leases", "Leases that have not been released.", "", func(stats) float64 { return float64(leased.LeaseStats().Leases) }},
+			Series[stats]{"closed_values_total", "Values that have been closed.", "", func(stats) float64 { return float64(leased.LeaseStats().Closed) }})
 	}
 	if limited, ok := cache.(interface{ Limit() int64 }); ok {
 		all = append(all, Series[stats]{"weight_limit", "The most that the entries may weigh.", "", func(stats) float64 { return float64(limited.Limit()) }})
