@@ -571,7 +571,7 @@ func defaultFlag(t *testing.T, name, value string) {
 	}
 }
 
-// For a longer search: go test -run Model -rapid.seed=2 -rapid.checks=100000
+// For a longer search: go test -run Model ./tests -rapid.seed=2 -rapid.checks=100000
 func TestTheCacheAgreesWithItsModel(t *testing.T) {
 	defaultFlag(t, "rapid.seed", "1")
 	defaultFlag(t, "rapid.steps", "120")
