@@ -112,10 +112,10 @@ func (c *Cache[K, V]) write(op *core.Op, key K, value V) (_ V, err error) {
 	if !findable(key) {
 		op.Refusal = ErrBadKey
 	}
+	k, v := arena.Cell[K]{V: key}, arena.Cell[V]{V: value}
 	if c.config.Weigher != nil || c.config.TTLFunc != nil {
 		c.describe(op, key, value)
 	}
-	k, v := arena.Cell[K]{V: key}, arena.Cell[V]{V: value}
 	if c.config.OnRemove != nil {
 		err = c.core.WriteAndFinish(op, k.Ref(), v.Ref())
 	} else {

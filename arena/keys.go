@@ -87,13 +87,12 @@ func (s *Slabs) matches(h *slot.Header, marker uint64) bool {
 	return s.markerAt == 0 || s.marker(h) == marker
 }
 
-// MayHold reports whether a slot can have the given key, without reading more than a
-// word of it.
-func (s *Slabs) MayHold(h *slot.Header, hash uint64, key Ref) bool {
-	return s.matches(h, s.markerOf(hash, key))
+// Mismatch is zero if a slot can have the given key. It reads one word of the slot.
+func (s *Slabs) Mismatch(h *slot.Header, hash uint64, key Ref) uint64 {
+	return (s.marker(h) ^ s.markerOf(hash, key)) & uint64(-int64(s.markerAt)>>63)
 }
 
-// Holds completes MayHold, for a slot whose key cannot have changed since.
+// Holds completes Mismatch, for a slot whose key cannot have changed since.
 func (s *Slabs) Holds(h *slot.Header, key Ref) bool { return s.wordKey || s.Equals(h, key) }
 
 // Equals compares a key with that of a slot, which must not be changing.

@@ -53,17 +53,20 @@ func TestAShardTakesMoreStringKeysThanItsShortHashesServe(t *testing.T) {
 		t.Skip("it stores 600,000 entries")
 	}
 	const keys = 600_000
-	c := newCache(t, winnow.Config[string, int]{Capacity: keys, Shards: 1})
-	for i := range keys + 1000 {
-		c.Set(strconv.Itoa(i), i)
-	}
-	found := 0
-	for i := range keys + 1000 {
-		if value, ok := c.Peek(strconv.Itoa(i)); ok && value == i {
-			found++
+	for _, shards := range []int{1, 4} { // by growing, and by merging
+		c := newCache(t, winnow.Config[string, int]{Capacity: keys, Shards: shards})
+		for i := range keys + 1000 {
+			c.Set(strconv.Itoa(i), i)
 		}
+		require.NoError(t, c.Reshard(1))
+		found := 0
+		for i := range keys + 1000 {
+			if value, ok := c.Peek(strconv.Itoa(i)); ok && value == i {
+				found++
+			}
+		}
+		assert.Equal(t, keys, found)
 	}
-	assert.Equal(t, keys, found)
 }
 
 func TestSmallCachesTakeLittleMemory(t *testing.T) {

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/index"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
@@ -140,7 +142,13 @@ func (s *shard) retire(p *panics, heirs []*shard) {
 		return min(max(rangeOf(prefix(hash), count)-int(heirs[0].number), 0), len(heirs)-1)
 	}
 	estates := make([]estate, len(heirs))
+	for _, heir := range heirs {
+		heir.reserve(s)
+	}
 	for i, n := range order {
+		if i+lookAhead < len(order) {
+			s.view.At(order[i+lookAhead]).Prefetch()
+		}
 		at := 0
 		if len(heirs) > 1 {
 			at = heirOf(s.view.Hash(s.view.At(n)))
@@ -168,6 +176,24 @@ func (s *shard) retire(p *panics, heirs []*shard) {
 	s.empty()
 	s.heirs.Store(&heirs)
 	s.settle(&op)
+}
+
+// lookAhead is how many entries before its move a slot is asked for.
+const lookAhead = 8
+
+// reserve gives a shard with no slots room for its part of another's entries, or for a few
+// times as many if it is to get more from others.
+func (s *shard) reserve(from *shard) {
+	const most = 4
+	n := int(min(int64(from.count)*int64(s.end-s.first)/int64(from.end-from.first), most*int64(from.count)))
+	if s.view.Len() == 0 && n > 0 {
+		next, fields := *s.view, from.view.Fields()
+		if n > arena.MostTextKeys && next.HasTextKeys() {
+			fields |= slot.Hash.Set()
+		}
+		next.Slabs, next.Index = next.Remade(next.Fields()|fields, n), index.New(n)
+		s.publish(&next)
+	}
 }
 
 // receive moves an entry here from another shard. It returns its slot, and whether the

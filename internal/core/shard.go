@@ -146,7 +146,7 @@ func (s *shard) remove(op *Op, n uint32, cause Cause) {
 func (s *shard) removeLocked(op *Op, n uint32, state slot.State, cause Cause) {
 	h := s.view.At(n)
 	h.KillLocked()
-	defer s.discard(op, h, n, state, cause) // even if the policy panics
+	defer s.discard(op, Place{s.view, h, state, n}, s.view.IndexHash(h), cause) // even if the policy panics
 	if !s.cache.eviction.held(state) {
 		s.evictor.leave(n)
 	}
@@ -154,14 +154,17 @@ func (s *shard) removeLocked(op *Op, n uint32, state slot.State, cause Cause) {
 
 // evict frees an entry that the policy has chosen.
 func (s *shard) evict(op *Op, n uint32) {
-	h := s.view.At(n)
-	s.discard(op, h, n, h.Kill(), Evicted)
+	v := s.view
+	h := v.At(n)
+	hash := v.IndexHash(h)
+	v.Index.Prefetch(hash) // The bucket arrives while the slot is killed.
+	s.discard(op, Place{v, h, h.Kill(), n}, hash, Evicted)
 }
 
 // discard frees a slot that was just killed in the given state, and credits its
 // weight to op.
-func (s *shard) discard(op *Op, h *slot.Header, n uint32, state slot.State, cause Cause) {
-	c, v := s.cache, s.view
+func (s *shard) discard(op *Op, p Place, hash uint64, cause Cause) {
+	c, v, h, state, n := s.cache, p.View, p.Header, p.State, p.N
 	if cause != Expired || c.timing.staleFor == 0 || !s.keepStale(op, h, n, state) {
 		if c.onRemove != nil {
 			op.note(v, h, state, cause)
@@ -170,7 +173,7 @@ func (s *shard) discard(op *Op, h *slot.Header, n uint32, state slot.State, caus
 			s.retag(n, "")
 		}
 	}
-	v.Index.Remove(v.IndexHash(h), n)
+	v.Index.Remove(hash, n)
 	if v.HasPointers() {
 		v.Wipe(h)
 	}

@@ -25,19 +25,20 @@ func (c *Cache) Write(op *Op, key, value arena.Ref) error {
 		h = v.At(n)
 		h.Prefetch()
 	}
-	var timed slot.State
 	if op.deadline = clock.Never; c.timing.everyWrite || op.TTL|op.RefreshAfter != 0 || op.hasKept {
 		c.setDeadline(op)
-		timed = c.flags(op) & slot.Timed
 	}
 	if !present || !op.Usual || op.Refusal != nil {
 		return c.writeLocked(v.shard, op, key, value)
 	}
 
-	// The first tag that matches is nearly always the key's.
+	// The first tag that matches is nearly always the key's. The conditions from here on
+	// stand apart because the compiler makes slow code of a chain of inlined calls.
 	var state slot.State
 	if h != nil {
-		if state = h.Load(); !state.Readable() || !v.MayHold(h, op.Hash, key) || !h.TryLock(state) {
+		if state = h.Load(); v.Mismatch(h, op.Hash, key)|uint64(state&(slot.Live|slot.Locked)^slot.Live) != 0 {
+			h = nil
+		} else if !h.TryLock(state) {
 			h = nil
 		} else if !v.Holds(h, key) {
 			h.Release()
@@ -51,21 +52,38 @@ func (c *Cache) Write(op *Op, key, value arena.Ref) error {
 	}
 	// A load or a Compute raises guards and then reads the slot; this call locks the
 	// slot and then reads guards. At least one of them sees the other.
-	fields := v.Fields()
-	if !state.Has(timed) || v.shard.guards.Load() != 0 || timed != 0 && !c.postpones(v, h, op) ||
-		fields.Has(slot.Weight) && v.Load(h, slot.Weight) != op.Weight ||
-		fields&(timeFields|1<<slot.Cost) != 0 && !c.keepsOptions(v, h, op) {
-		h.Release()
-		return c.writeLocked(v.shard, op, key, value)
+	if uint64(state&(slot.Pinned|slot.Tagged))|uint64(v.shard.guards.Load()) != 0 {
+		return c.giveUp(v, h, op, key, value)
 	}
-	if timed != 0 {
+	fields := v.Fields()
+	if fields.Has(slot.Weight) {
+		if v.Load(h, slot.Weight) != op.Weight {
+			return c.giveUp(v, h, op, key, value)
+		}
+	}
+	if fields&(timeFields|1<<slot.Cost) != 0 {
+		if !c.keepsOptions(v, h, op) {
+			return c.giveUp(v, h, op, key, value)
+		}
+	}
+	if state&slot.Timed != 0 {
+		// A live deadline may be put off, which neither the shard's tree of deadlines nor
+		// most policies need to know.
+		old := v.Load(h, slot.Deadline)
+		if op.deadline < old || op.now >= old || c.eviction.updates || op.deadline == clock.Never && c.timing.idle == 0 {
+			return c.giveUp(v, h, op, key, value)
+		}
 		release.Int64(v.Field(h, slot.Deadline), op.deadline)
+	} else if op.deadline != clock.Never {
+		return c.giveUp(v, h, op, key, value)
 	}
 	if op.Found, op.Stored = true, true; c.onRemove != nil {
 		op.note(v, h, state, Replaced)
 	}
-	if op.Exchange || fields&timeFields != 0 || !v.StoreWord(h, value) {
+	if op.Exchange || fields&timeFields != 0 {
 		c.replace(v, h, op, value)
+	} else if !v.StoreWord(h, value) {
+		v.StoreValue(h, value)
 	}
 	state = h.Commit(state|slot.Modified, c.eviction.spec.MaxCount)
 	if v.counts != nil {
@@ -80,14 +98,15 @@ func (c *Cache) Write(op *Op, key, value arena.Ref) error {
 	return nil
 }
 
-// postpones reports whether op replaces a live deadline with one no earlier, which
-// neither the shard's tree of deadlines nor the policy needs to know.
-func (c *Cache) postpones(v *View, h *slot.Header, op *Op) bool {
-	deadline := v.Load(h, slot.Deadline)
-	return op.deadline >= deadline && op.now < deadline && !c.eviction.updates
+// giveUp unlocks a slot that cannot be overwritten after all.
+//
+//go:noinline
+func (c *Cache) giveUp(v *View, h *slot.Header, op *Op, key, value arena.Ref) error {
+	h.Release()
+	return c.writeLocked(v.shard, op, key, value)
 }
 
-// keepsOptions is the rest of the conditions, in a shard whose slots have rare fields.
+// keepsOptions reports whether op may overwrite a slot that has rare fields.
 func (c *Cache) keepsOptions(v *View, h *slot.Header, op *Op) bool {
 	return v.cost(h) == 0 && c.fields(op, 0)&^v.Fields() == 0 &&
 		(c.timing.idle == 0 || op.now < c.timing.slidingDeadline(v, h))
