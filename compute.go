@@ -30,6 +30,7 @@ func (c *Cache[K, V]) Compute(key K, f func(old V, found bool) (V, Action)) (val
 		op.Refusal = ErrBadKey
 	}
 	var v arena.Cell[V]
+	defer c.core.Tune()
 	defer c.core.Finish(&op)
 	defer c.core.Unclaim(&op)
 	deadline, err := c.core.Claim(&op, k.Ref(), v.Ref())

@@ -268,6 +268,7 @@ func (j *job[K, V]) loadMany(ctx context.Context) error {
 
 func (j *job[K, V]) Store(untyped *loading.Flight, op *core.Op) error {
 	f := untyped.Item.(*flight[K, V])
+	op.KeepOwnTTL = j.IsRefresh() && (f.options == nil || f.options.TTL == 0)
 	if !renew(op, f.Kept, f.options) {
 		j.cache.loader.Remove(untyped, op)
 		return nil

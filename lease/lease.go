@@ -118,10 +118,18 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, load func(context.Co
 // Put stores a value, which is the cache's to close from then on, even if it is refused.
 func (c *Cache[K, V]) Put(key K, value V, options winnow.EntryOptions) error {
 	c.hold(value)
+	stored, returned := false, false
+	defer func() {
+		if !returned { // The user's code panicked, before or after the value was stored.
+			present, ok := c.cache.Peek(key)
+			stored = ok && present == value
+		}
+		if !stored {
+			c.letGo(value)
+		}
+	}()
 	err := c.cache.Put(key, value, options)
-	if err != nil {
-		c.letGo(value)
-	}
+	stored, returned = err == nil, true
 	return err
 }
 

@@ -75,36 +75,37 @@ func TestTotalsNeverShowMoreThanTheLimit(t *testing.T) {
 	}
 }
 
-// A Compute yields while it has the key, so a write always finds the key claimed. One
-// that let go of its place in the queue would be overtaken until the Computes gave up.
+// A write has waited for one Compute, and is reading the clock again when a second comes.
+// If it had given up its place, any number could overtake it so.
 func TestComputesDoNotStarveAWrite(t *testing.T) {
-	const giveUp = 1_000_000
-	for name, write := range map[string]func(*intCache){
-		"Set":        func(c *intCache) { c.Set(1, 0) },
-		"Delete":     func(c *intCache) { c.Delete(1) },
-		"Pin":        func(c *intCache) { _, _ = c.Pin(1) },
-		"DeleteFunc": func(c *intCache) { c.DeleteFunc(func(int, int) bool { return true }) },
-	} {
-		c := newCache(t, intConfig{Capacity: 10})
-		var computes atomic.Int64
-		var written atomic.Bool
-		together(5, func(id int, _ *rand.Rand) {
-			for id == 0 && !written.Load() {
-				if runtime.Gosched(); computes.Load() > 100 {
-					write(c)
-					written.Store(true)
-				}
-			}
-			for !written.Load() && computes.Load() < giveUp {
-				_, _, _ = c.Compute(1, func(n int, _ bool) (int, winnow.Action) {
-					computes.Add(1)
-					runtime.Gosched()
-					return n + 1, winnow.Store
-				})
-			}
-		})
-		assert.Less(t, computes.Load(), int64(giveUp), name)
+	var c *intCache
+	var waiting atomic.Bool
+	var order []string
+	second := make(chan func(), 1)
+	compute := func(during func()) {
+		_, _, _ = c.Compute(1, func(int, bool) (int, winnow.Action) { during(); return 0, winnow.Keep })
 	}
+	c = newCache(t, intConfig{Capacity: 10, TTL: time.Hour, Now: func() time.Time {
+		if waiting.CompareAndSwap(true, false) {
+			second <- inside(func() {
+				compute(func() {
+					if _, ok := c.Peek(1); ok {
+						order = append(order, "Set")
+					}
+					order = append(order, "Compute")
+				})
+			})
+		}
+		return epoch
+	}})
+	var written func()
+	compute(func() {
+		written = inside(func() { c.Set(1, 1) })
+		waiting.Store(true)
+	})
+	written()
+	(<-second)()
+	assert.Equal(t, []string{"Set", "Compute"}, order)
 }
 
 func TestDeleteFuncEndsWhateverItsFunctionDoesToTheEntry(t *testing.T) {

@@ -188,19 +188,19 @@ func TestAWeightedCacheFitsItsShardsToItsEntries(t *testing.T) {
 	assert.Equal(t, 16, newCache(t, intConfig{Capacity: limit}).Shards())
 }
 
-func TestACacheFollowsItsContentionWithinItsBounds(t *testing.T) {
+// following returns a cache that follows its contention, and a second's worth of writes.
+func following(t *testing.T, capacity int, changes *atomic.Int32) (c *intCache, burst func(goroutines int)) {
 	var clock fakeClock
-	var changes atomic.Int32
 	// A policy runs under the shard's lock, so one that yields makes others wait.
 	yielding := policy.Spec{New: func(table policy.Table) policy.Policy {
 		spec, _ := lru.New().Describe()
 		return yielder{spec.New(table)}
 	}}
-	c := newCache(t, intConfig{
-		Capacity: 2000, Shards: 1, MaxShards: 4, Policy: yielding, Now: clock.Now, OnReshard: func(int, int) { changes.Add(1) },
+	c = newCache(t, intConfig{
+		Capacity: capacity, Shards: 1, MaxShards: 4, Policy: yielding, Now: clock.Now, OnReshard: func(int, int) { changes.Add(1) },
 	})
 	var key atomic.Int64
-	burst := func(goroutines int) {
+	return c, func(goroutines int) {
 		together(goroutines, func(int, *rand.Rand) {
 			for range 20_000 / goroutines {
 				c.Set(int(key.Add(1)), 0)
@@ -208,6 +208,11 @@ func TestACacheFollowsItsContentionWithinItsBounds(t *testing.T) {
 		})
 		clock.advance(time.Second)
 	}
+}
+
+func TestACacheFollowsItsContentionWithinItsBounds(t *testing.T) {
+	var changes atomic.Int32
+	c, burst := following(t, 2000, &changes)
 	burst(1)
 	burst(1)
 	assert.Zero(t, changes.Load())
@@ -216,10 +221,20 @@ func TestACacheFollowsItsContentionWithinItsBounds(t *testing.T) {
 	}
 	burst(8)
 	assert.Equal(t, 4, c.Shards())
-	before := changes.Swap(0)
-	burst(1)
-	burst(1)
-	assert.True(t, before > 0 && changes.Load() == 0, "it changed %d times, and then %d", before, changes.Load())
+	assert.Positive(t, changes.Load())
+}
+
+// The cache is so small that, with no contention, the rules ask for one shard.
+func TestTheCountDoesNotSwingWithTheLoad(t *testing.T) {
+	if scaled(10) < 10 {
+		t.Skip("it makes half a million writes")
+	}
+	var changes atomic.Int32
+	_, burst := following(t, 400, &changes)
+	for second := range 28 {
+		burst([]int{8, 8, 1, 1}[second%4])
+	}
+	assert.LessOrEqual(t, changes.Load(), int32(5), "it may rise twice, fall after ten seconds and rise twice again")
 }
 
 type yielder struct{ policy.Policy }

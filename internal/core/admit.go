@@ -38,8 +38,8 @@ func (c *Cache) writeLocked(s *shard, op *Op, key, value arena.Ref) error {
 	if err != nil {
 		err = c.persist(s, op, key, value, err)
 	}
-	if c.tuner.due.Load() && !op.claiming {
-		c.tune()
+	if c.tuner.due.Load() && !op.claiming && op.Watch == nil {
+		c.Tune()
 	}
 	return err
 }
@@ -100,6 +100,11 @@ func (s *shard) write(op *Op, key, value arena.Ref, swept bool) error {
 	}
 	if op.Mode != Put && s.needless(op, n, value) {
 		return nil
+	}
+	if op.KeepOwnTTL && n != slot.None {
+		op.TTL = s.view.options(s.view.At(n)).TTL
+		c.setDeadline(op)
+		n = s.findLive(op, key) // Time has moved on.
 	}
 	if len(s.stale.heap) != 0 && op.Mode != Amend {
 		s.forgetStale(op, key)

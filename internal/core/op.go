@@ -43,6 +43,7 @@ type Op struct {
 	Pin         bool
 	Modified    bool // of a new entry; an overwrite always is
 	KeepTTL     bool // of an entry that is there
+	KeepOwnTTL  bool // give it its own TTL afresh, if it has one
 	KeepOptions bool // its pin, and its cost and tags unless op has any
 	Exchange    bool // the value's cell gets the value that the key had
 

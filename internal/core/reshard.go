@@ -3,6 +3,7 @@ package core
 import (
 	"container/heap"
 	"fmt"
+	"math"
 	"runtime"
 	"slices"
 	"sync"
@@ -10,6 +11,8 @@ import (
 
 	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/index"
+	"github.com/winnowcache/winnow/internal/policies/column"
+	"github.com/winnowcache/winnow/internal/policies/order"
 	"github.com/winnowcache/winnow/internal/slot"
 )
 
@@ -24,6 +27,7 @@ type resharder struct {
 	// moves is held for each step. A call that must visit each key exactly once holds it
 	// for reading, and runs no callback meanwhile.
 	moves sync.RWMutex
+	steps uint64 // guarded by moves
 
 	changes   atomic.Uint64
 	onReshard func(from, to int)
@@ -88,6 +92,7 @@ func (c *Cache) step(p *panics) (from int) {
 	s, all := l.shards[r.done], l.shards[r.from:]
 	s.retire(p, all[rangeOf(int(s.first), l.count):rangeOf(int(s.end)-1, l.count)+1])
 	s.claim.Unlock()
+	r.steps++
 	if r.done++; r.done < r.from {
 		return 0
 	}
@@ -169,13 +174,50 @@ func (s *shard) retire(p *panics, heirs []*shard) {
 		heir.evictor.span = next.end - heir.first
 		heir.publish(&next)
 		estates[i].legacy.policy = standing.policy
-		p.catch(func() { heir.evictor.take(estates[i].members, estates[i].legacy, first) })
+		p.catch(func() {
+			heir.evictor.take(estates[i].members, estates[i].legacy, first)
+			if !first || next.end != heir.end {
+				heir.merge(estates[i].members)
+			}
+		})
 		heir.settle(&op)
 	}
 	s.retired, s.weight, s.count, s.tags = true, 0, 0, tagIndex{}
 	s.empty()
-	s.heirs.Store(&heirs)
 	s.settle(&op)
+}
+
+// merger remembers how the entries that a shard has received ranked where they came from.
+type merger struct {
+	numbering *numbering
+	ranks     []uint8 // by slot, from 1 for the least worth keeping; 0 is unknown
+}
+
+// merge notes the order of some members that have just come. Once the last have come, it
+// interleaves the orders. Otherwise the best of the first shard would rank below the worst
+// of the last.
+func (s *shard) merge(members []uint32) {
+	const top = math.MaxUint8
+	if s.merging == nil || s.merging.numbering != s.view.numbering {
+		s.merging = &merger{numbering: s.view.numbering}
+	}
+	m := s.merging
+	for i, n := range members {
+		m.ranks = column.Reach(m.ranks, n)
+		m.ranks[n] = uint8(1 + int64(i)*(top-1)/int64(len(members)))
+	}
+	if s.view.end != s.end {
+		return
+	}
+	s.merging = nil
+	s.evictor.catchUp()
+	merged := slices.Collect(order.ByClass(slices.Values(s.evictor.order(s.evictor.members)), func(n uint32) uint8 {
+		if int(n) >= len(m.ranks) || m.ranks[n] == 0 {
+			return top // It was inserted meanwhile.
+		}
+		return m.ranks[n]
+	}))
+	s.evictor.take(merged, s.evictor.bequeath(merged), true)
 }
 
 // lookAhead is how many entries before its move a slot is asked for.

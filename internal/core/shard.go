@@ -37,6 +37,7 @@ type shard struct {
 	free      []uint32 // free slots besides spare
 	issued    int      // slots ever used in this numbering
 	deadlines due.Tree
+	merging   *merger // while it is taking over several shards
 	watches   watches
 	tags      tagIndex
 	stale     staleEntries
@@ -51,10 +52,9 @@ type shard struct {
 	claim      sync.Mutex   // held by that Compute
 	guards     atomic.Int32 // watches of entries, and claims; while any exist, overwrites take mu
 	number     int32
-	first, end int32                    // its range of prefixes
-	heirs      atomic.Pointer[[]*shard] // once it has retired
-	nextDue    atomic.Int64             // no entry expires before this, and those that did are off the budget
-	at         uintptr                  // the shard's address, for prefetching
+	first, end int32        // its range of prefixes
+	nextDue    atomic.Int64 // no entry expires before this, and those that did are off the budget
+	at         uintptr      // the shard's address, for prefetching
 	cache      *Cache
 
 	_ [40]byte

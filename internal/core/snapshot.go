@@ -45,9 +45,13 @@ func (c *Cache) Save(
 			continue
 		}
 		key, value, err := encode()
-		// An entry that a version 1 snapshot cannot hold was written after it began.
-		if errors.Is(err, ErrSkip) || !extended && (it.Tags != "" || it.TTL|it.RefreshAfter != 0) {
+		// What version 1 cannot hold was written after the snapshot began. An entry can do
+		// without its settings for a refresh, but without its tags it could not be invalidated.
+		if errors.Is(err, ErrSkip) || !extended && it.Tags != "" {
 			continue
+		}
+		if !extended {
+			it.TTL, it.RefreshAfter = 0, 0
 		}
 		if err == nil {
 			err = w.Write(record(key, value, &it.Entry, at))

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"slices"
 	"weak"
 
 	uatomic "go.uber.org/atomic"
@@ -72,26 +73,27 @@ func (c *Cache) Sweep() {
 	}
 }
 
-// inTurns runs a batch of work on each shard in turn, and reports its removals,
-// until no shard has more. Finishing one shard first would take its lock again
-// at once, and starve the writers that are waiting for it.
+// inTurns runs a batch of work on each shard in turn, and reports the removals, until no
+// shard has more. Finishing one shard first would take its lock again at once, and starve
+// the writers that are waiting for it.
 //
-// The heirs of a shard that has retired get their turns too, so a shard may be given work
-// again after it has said that it has no more.
+// Entries change shards only between rounds. If any have, it starts again with every
+// shard, so a shard may be given work after it has said that it has no more.
 func (c *Cache) inTurns(p *panics, op Op, batch func(*shard, *Op) (more bool)) {
-	for left := c.shards(); len(left) > 0; {
-		var next []*shard
-		for _, s := range left {
+	r := &c.resharder
+	var left []*shard
+	for first, steps := true, uint64(0); first || len(left) > 0; first = false {
+		r.moves.RLock()
+		if first || steps != r.steps {
+			left, steps = slices.Clone(c.shards()), r.steps
+		}
+		left = slices.DeleteFunc(left, func(s *shard) bool {
 			more := false
 			p.catch(func() { more = batch(s, &op) })
-			p.catch(func() { c.Finish(&op) })
-			if more {
-				next = append(next, s)
-			} else if heirs := s.heirs.Load(); heirs != nil {
-				next = append(next, *heirs...)
-			}
-		}
-		left = next
+			return !more
+		})
+		r.moves.RUnlock()
+		p.catch(func() { c.Finish(&op) })
 	}
 }
 

@@ -162,7 +162,7 @@ func (s *shard) retag(n uint32, tags Tags) {
 // load in flight will not store a value with that tag.
 func (c *Cache) DeleteTagged(tag string) (deleted int) {
 	var p panics
-	left := make(map[*shard]int)
+	left, steps := make(map[*shard]int), uint64(0)
 	c.inTurns(&p, Op{}, func(s *shard, op *Op) (more bool) {
 		s.claim.Lock() // A Compute would store what it made of the old value.
 		defer s.claim.Unlock()
@@ -170,6 +170,10 @@ func (c *Cache) DeleteTagged(tag string) (deleted int) {
 		defer s.unlock(op)
 		// Entries that get the tag meanwhile join the other end of its list, and are
 		// not waited for.
+		if steps != c.resharder.steps {
+			clear(left)
+			steps = c.resharder.steps
+		}
 		n, begun := left[s]
 		if !begun {
 			n = s.tags.lists[tag].len

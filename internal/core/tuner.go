@@ -60,10 +60,11 @@ func (s *shard) noteSize() {
 	}
 }
 
-// tune waits for no other call that reshards, clears or computes. The caller holds no lock.
-func (c *Cache) tune() {
+// Tune does what is due. Write calls it, except for a Compute or a load, which must call it
+// once no one is waiting for them. It waits for no call that reshards, clears or computes.
+func (c *Cache) Tune() {
 	r, t := &c.resharder, &c.tuner
-	if !r.mu.TryLock() {
+	if !t.due.Load() || !r.mu.TryLock() {
 		return
 	}
 	var p panics

@@ -137,7 +137,10 @@ func (c *Call) conclude(err error) {
 	absent := err != nil && l.NotFound(err) && (!c.Bulk || err == ErrNotFound) //nolint:errorlint // See bulkError.
 	op := ops.Get().(*core.Op)
 	defer func() {
-		if p := core.Attempt(func() { l.Cache.Finish(op) }); p != nil {
+		if p := core.Attempt(func() {
+			defer l.Cache.Tune()
+			l.Cache.Finish(op)
+		}); p != nil {
 			l.OnPanic(p)
 		}
 		op.Next(0)
@@ -206,7 +209,7 @@ func (a *landing) end() {
 	if n := k.Counts(); n != nil {
 		a.record(n, failed)
 	}
-	if failed && !f.Broken() {
+	if failed && !f.Broken() && !f.unwanted {
 		if f.covered = l.failedWithStale(k, f) && !f.deserted; !f.deserted {
 			l.backOff(k, f)
 		}

@@ -95,6 +95,7 @@ type Flight struct {
 	stored   bool
 	covered  bool         // it failed, and a stale value stands in
 	Kept     core.Options // of the entry that it is to renew
+	unwanted bool         // it was deserted by a caller that was cancelled, and not for being slow
 	deserted bool         // has lost all its waiters, and its loader has been told
 	waiters  int32
 	err      error // set before the call is done
@@ -223,8 +224,7 @@ func (l *Loader) await(ctx context.Context, outer *Call, f *Flight) error {
 	if done := f.call.whenDone(); done != nil {
 		if outer != nil {
 			if !outer.waitFor(f.call) {
-				l.leave(f)
-				return ErrCycle
+				return l.leave(f, ErrCycle)
 			}
 			defer outer.stopWaiting(f.call)
 		}
@@ -232,8 +232,7 @@ func (l *Loader) await(ctx context.Context, outer *Call, f *Flight) error {
 		case <-done:
 		case <-ctx.Done():
 			if f.call.whenDone() != nil {
-				l.leave(f)
-				return ctx.Err()
+				return l.leave(f, ctx.Err())
 			}
 		}
 	}
@@ -246,17 +245,18 @@ func (l *Loader) await(ctx context.Context, outer *Call, f *Flight) error {
 // leave stops waiting for a flight. Without a timeout to end it, a load that no one
 // waits for is cancelled, and a later caller does not inherit that. If it succeeds
 // all the same, its value is stored.
-func (l *Loader) leave(f *Flight) {
+func (l *Loader) leave(f *Flight, why error) error {
 	var op core.Op
 	op.Hash = f.Hash
 	k := l.Cache.Glance(&op)
 	f.waiters--
 	last := f.waiters == 0 && l.Timeout == 0
-	f.deserted = last
+	f.deserted, f.unwanted = last, last && !errors.Is(why, context.DeadlineExceeded)
 	k.Unlock()
 	if last && f.call.wanted.Add(-1) == 0 {
 		f.call.cancel()
 	}
+	return why
 }
 
 // Interrupt ends the loads of a cache that has been closed. Those of another synctest

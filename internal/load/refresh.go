@@ -192,21 +192,22 @@ func (c *Call) keepChecking() {
 	})
 }
 
-// check gives up a refresh that has outlasted all its entries.
+// check gives up a refresh that has outlasted all its entries, or one that a caller is
+// waiting for.
 func (c *Call) check() {
-	hopeless := true
+	all, holdsUp := true, false
 	for f := c.first; f != nil; f = f.next {
-		hopeless = c.loader.hopeless(f) && hopeless
+		hopeless, awaited := c.loader.hopeless(f)
+		all, holdsUp = all && hopeless, holdsUp || hopeless && awaited
 	}
-	if hopeless {
+	if all || holdsUp {
 		c.conclude(errOutlasted)
 	}
 }
 
-func (l *Loader) hopeless(f *Flight) bool {
-	var op core.Op
-	op.Hash = f.Hash
+func (l *Loader) hopeless(f *Flight) (hopeless, awaited bool) {
+	op := core.Op{Hash: f.Hash}
 	k := l.Cache.Glance(&op)
 	defer k.Unlock()
-	return !f.Launched || l.outlasted(k, f)
+	return !f.Launched || l.outlasted(k, f), f.waiters > 1
 }
