@@ -11,7 +11,7 @@ const maxBelady = math.MaxInt32
 
 // future is what Belady's algorithm has to know of a whole trace.
 type future struct {
-	// next is the position of the Get that would next use each request's entry, or
+	// next is the position of the read that would next use each request's entry, or
 	// zero if the entry is never read again, or is overwritten or deleted first.
 	next  []int32
 	ops   []Op
@@ -22,10 +22,26 @@ type future struct {
 
 func newFuture(sized bool) *future { return &future{sized: sized, last: map[uint64]int32{}} }
 
+// futureBytes is the memory that a future needs, with room for its slices and map to grow.
+func futureBytes(requests, keys int64, sized bool) int64 {
+	const perRequest, perSize, perKey = 7, 5, 40
+	if sized {
+		return (perRequest+perSize)*requests + perKey*keys
+	}
+	return perRequest*requests + perKey*keys
+}
+
 func (f *future) add(batch []Request) {
 	for _, r := range batch {
+		switch r.Op {
+		case Clear:
+			f.last = map[uint64]int32{}
+			continue
+		case Expire:
+			continue
+		}
 		at := int32(len(f.next))
-		if before, ok := f.last[r.Key]; ok && r.Op == Get && f.ops[before] != Delete {
+		if before, ok := f.last[r.Key]; ok && r.Op.Reads() && f.ops[before] != Delete {
 			f.next[before] = at
 		}
 		f.last[r.Key] = at
@@ -37,9 +53,10 @@ func (f *future) add(batch []Request) {
 }
 
 // replay counts the misses of a cache that always admits the requested key, and
-// evicts the entry that is needed last.
+// evicts the entry that is needed last. It may keep the key of a Lookup or not,
+// which no real cache can better.
 //
-// An entry is known by the position of its next use, so a Get hits if its own
+// An entry is known by the position of its next use, so a read hits if its own
 // position is in the set. Entries with no next use would be the first to go, and
 // so need not be kept at all.
 func (f *future) replay(ctx context.Context, capacity int64) (c counts) {
@@ -49,24 +66,29 @@ func (f *future) replay(ctx context.Context, capacity int64) (c counts) {
 		if at%batchSize == 0 && ctx.Err() != nil {
 			break
 		}
-		switch op := f.ops[at]; {
+		op := f.ops[at]
+		switch {
 		case op == Delete:
 			continue
 		case wanted.has(at):
 			wanted.remove(at)
 			held--
-		case op == Get:
+		case op.Reads():
 			if c.misses++; f.sized {
 				c.missedBytes += uint64(f.sizes[at])
 			}
 		}
-		if held == capacity {
+		if held == capacity && op != Lookup {
 			wanted.remove(wanted.last())
 			held--
 		}
 		if next != 0 {
 			wanted.add(int(next))
 			held++
+		}
+		if held > capacity {
+			wanted.remove(wanted.last())
+			held--
 		}
 	}
 	return c

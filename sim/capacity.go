@@ -32,6 +32,9 @@ func ParseCapacity(s string) (Capacity, error) {
 	number := strings.TrimRight(text, "kmgtib% ")
 	suffix := strings.TrimSpace(text[len(number):])
 	x, err := strconv.ParseFloat(number, 64)
+	if n, intErr := strconv.ParseInt(text, 0, 64); err != nil && intErr == nil { // Such as 0x400, as for any Go flag.
+		x, suffix, err = float64(n), "", nil
+	}
 	unit, known := capacityUnits[suffix]
 	scaled := x * float64(unit.Entries+unit.Bytes)
 	n := math.Round(scaled)
@@ -70,10 +73,14 @@ func (c Capacity) limit(keys int64) int64 {
 var factors = [...]float64{0.25, 0.5, 1, 2, 4}
 
 func defaultCapacities(info Info) (list []Capacity) {
-	if info.Capacity > 0 {
-		for _, f := range factors {
+	for _, f := range factors {
+		if info.MaxWeight > 0 {
+			list = append(list, Capacity{Bytes: scale(info.MaxWeight, f)})
+		} else if info.Capacity > 0 {
 			list = append(list, Capacity{Entries: scale(info.Capacity, f)})
 		}
+	}
+	if list != nil {
 		return list
 	}
 	for _, p := range []float64{1, 2, 5, 10, 25, 50} {

@@ -10,21 +10,56 @@ import (
 )
 
 // role is a kind of column.
-type role struct {
-	name     string
-	headings []string // folded; the first outranks the others
-	units    bool     // a heading may end in a unit of time
+type role int
+
+const (
+	keyColumn role = iota
+	opColumn
+	countColumn
+	sizeColumn
+	timeColumn
+	ttlColumn
+	roleCount
+)
+
+var roles = [roleCount]struct {
+	name string
+	// Headings are folded. The first so many outrank the rest, in their order.
+	headings []string
+	ranked   int
+	units    bool // a heading may end in a unit of time
+}{
+	keyColumn: {name: "key", ranked: 2, headings: []string{
+		"key", "cachekey", "keys", "id", "objid", "objectid", "object", "item", "itemid",
+		"lbn", "lba", "block", "blockid", "hash", "url", "uri", "path", "requesturi", "requesturl", "requestpath",
+	}},
+	opColumn: {name: "op", ranked: 5, headings: []string{
+		"op", "operation", "cmd", "command", "method",
+		"verb", "action", "event", "type", "optype", "requesttype", "requestmethod", "httpmethod", "rw",
+	}},
+	countColumn: {name: "count", headings: []string{"count", "repeat", "repeats", "repeatcount", "opcount", "requestcount"}},
+	sizeColumn: {name: "size", ranked: 1, headings: []string{
+		"size", "bytes", "sizebytes", "objsize", "objectsize", "valuesize", "bodybytessent",
+	}},
+	timeColumn: {name: "time", ranked: 1, units: true, headings: []string{
+		"time", "timestamp", "ts", "datetime", "clocktime", "timelocal", "timeiso8601",
+	}},
+	ttlColumn: {name: "ttl", ranked: 1, units: true, headings: []string{"ttl"}},
 }
 
-var (
-	keyColumn = role{name: "key", headings: []string{
-		"key", "keys", "cachekey", "id", "objid", "objectid", "object", "item", "itemid",
-		"lbn", "lba", "block", "blockid", "hash", "url", "uri", "path",
-	}}
-	sizeColumn = role{name: "size", headings: []string{"size", "bytes", "sizebytes", "objsize", "objectsize", "valuesize"}}
-	timeColumn = role{name: "time", headings: []string{"time", "timestamp", "ts", "datetime", "clocktime"}, units: true}
-	ttlColumn  = role{name: "ttl", headings: []string{"ttl"}, units: true}
-)
+func (r role) String() string { return roles[r].name }
+
+func (o ReadOptions) choices() [roleCount]string {
+	return [roleCount]string{o.KeyColumn, o.OpColumn, o.CountColumn, o.SizeColumn, o.TimeColumn, o.TTLColumn}
+}
+
+func (o ReadOptions) namesColumns() bool { return o.choices() != [roleCount]string{} }
+
+// numbersColumns is true only of options for a table.
+func (o ReadOptions) numbersColumns() bool {
+	choices := o.choices()
+	return slices.ContainsFunc(choices[:], func(choice string) bool { return isUint([]byte(choice)) })
+}
 
 const noColumn = -1
 
@@ -38,56 +73,82 @@ func (r role) matches(heading []byte, choice string) bool {
 	if choice != "" {
 		return bytes.EqualFold(heading, trim([]byte(choice))) || fold(choice) != "" && fold(string(heading)) == fold(choice)
 	}
-	name := fold(string(heading))
-	return slices.ContainsFunc(r.headings, func(usual string) bool {
+	return r.isUsual(fold(string(heading))) || r.isUsual(fold(string(leaf(heading))))
+}
+
+func (r role) isUsual(name string) bool {
+	return slices.ContainsFunc(roles[r].headings, func(usual string) bool {
 		unit, ok := strings.CutPrefix(name, usual)
-		return ok && (unit == "" || r.units && timeUnits[unit] != 0)
+		return ok && (unit == "" || roles[r].units && timeUnits[unit] != 0)
 	})
 }
 
-// unitOf returns the unit that a heading ends in, as in ttl_ms or "time (ms)", or a second.
+// leaf returns the last part of a nested field's name, such as request.url. Any
+// object may have an id or a count, so those parts say nothing.
+func leaf(heading []byte) []byte {
+	name := heading[bytes.LastIndexByte(heading, '.')+1:]
+	if slices.Contains([]string{"id", "count", "type"}, fold(string(name))) || bytes.ContainsRune(heading, ' ') {
+		return heading
+	}
+	return name
+}
+
+// rank orders the headings that match: the lower, the likelier. A heading's own name
+// counts for more than its leaf.
+func (r role) rank(heading []byte) int {
+	ranked := roles[r].headings[:roles[r].ranked]
+	for i, name := range [][]byte{heading, leaf(heading)} {
+		if n := slices.Index(ranked, fold(string(name))); n >= 0 {
+			return i*len(ranked) + n
+		}
+	}
+	return r.unranked()
+}
+
+func (r role) unranked() int { return 2 * roles[r].ranked }
+
+// unitOf returns the unit that a heading ends in, as in ttl_ms or "time (ms)", or zero.
 func unitOf(heading []byte) time.Duration {
 	name := strings.ToLower(strings.TrimRight(string(heading), ")]"))
 	for suffix, unit := range timeUnits {
 		stem, ok := strings.CutSuffix(name, suffix)
-		if ok && unit != time.Second && (strings.TrimRight(stem, "_- ([") != stem || slices.Contains(timeColumn.headings, stem) || stem == "ttl") {
+		if ok && unit != time.Second && (strings.TrimRight(stem, "_- ([") != stem || slices.Contains(roles[timeColumn].headings, stem) || stem == "ttl") {
 			return unit
 		}
 	}
-	return time.Second
+	return 0
 }
 
 // find returns the index of the role's column among width, or noColumn. The header
 // may be nil.
 func (r role) find(header [][]byte, width int, choice string) (int, error) {
-	if choice == "none" && r.name != keyColumn.name {
+	if choice == "none" && r != keyColumn {
 		return noColumn, nil
 	}
 	if n, err := strconv.Atoi(choice); err == nil {
 		if n < 1 || n > width {
-			return 0, fmt.Errorf("--%s-column is %d, but the columns are numbered 1 to %d", r.name, n, width)
+			return 0, fmt.Errorf("--%s-column is %d, but the columns are numbered 1 to %d", r, n, width)
 		}
 		return n - 1, nil
 	}
-	var found, best []int
+	var found []int
 	for i, heading := range header {
-		if r.matches(heading, choice) {
-			if found = append(found, i); fold(string(heading)) == r.headings[0] {
-				best = append(best, i)
-			}
+		switch {
+		case !r.matches(heading, choice):
+		case found == nil || r.rank(heading) < r.rank(header[found[0]]):
+			found = []int{i}
+		case r.rank(heading) == r.rank(header[found[0]]):
+			found = append(found, i)
 		}
-	}
-	if len(best) > 0 {
-		found = best
 	}
 	switch {
 	case len(found) == 1:
 		return found[0], nil
 	case len(found) > 1:
 		return 0, fmt.Errorf("columns %d (%s) and %d (%s) could both be the %s; choose with --%[5]s-column",
-			found[0]+1, excerpt(header[found[0]]), found[1]+1, excerpt(header[found[1]]), r.name)
+			found[0]+1, excerpt(header[found[0]]), found[1]+1, excerpt(header[found[1]]), r)
 	case choice != "":
-		return 0, fmt.Errorf("no column is named %q; give --%s-column another name, or a number from 1 to %d", choice, r.name, width)
+		return 0, fmt.Errorf("no column is named %q; give --%s-column another name, or a number from 1 to %d", choice, r, width)
 	}
 	return noColumn, nil
 }
@@ -100,7 +161,7 @@ func (g grid) namedHeader(o ReadOptions) int {
 	}
 	width, _ := g.width()
 	for i, row := range g.rows[:min(len(g.rows), maxTitle+1)] {
-		named := slices.ContainsFunc(row, func(heading []byte) bool { return keyColumn.matches(heading, choice) })
+		named := slices.ContainsFunc(row, func(heading []byte) bool { return namesKey(heading, choice) })
 		numbered := slices.ContainsFunc(row, isUint)
 		switch {
 		case numbered && filled(row) > max(2, width-1):
@@ -110,6 +171,12 @@ func (g grid) namedHeader(o ReadOptions) int {
 		}
 	}
 	return -1
+}
+
+// namesKey is true of a heading for keys, but not by its leaf: server.key may as well
+// be a value, and so is no sign of a header.
+func namesKey(heading []byte, choice string) bool {
+	return keyColumn.matches(heading, choice) && (choice != "" || keyColumn.isUsual(fold(string(heading))))
 }
 
 // repeats reports whether most rows below row i share a value with it, as they

@@ -2,7 +2,6 @@ package sim
 
 import (
 	"bytes"
-	"cmp"
 	"slices"
 )
 
@@ -61,30 +60,49 @@ func (t *Trace) readText(in *lines, o ReadOptions) error {
 		return err
 	}
 	first := in.ahead[0]
+	guess := o.Format == "" && o.Delimiter == "" && !o.numbersColumns()
 	may := func(f Format, looksRight func() bool) bool {
-		return o.Format == f || o.Format == "" && !o.namesColumns() && looksRight()
+		return o.Format == f || guess && !o.namesColumns() && looksRight()
 	}
 	if may(Recording, func() bool { return bytes.HasPrefix(trim(first.text), []byte(recordingMagic)) }) {
 		return t.readRecording(in)
+	}
+	if o.Format == Pattern {
+		return t.readPattern(in, o)
+	}
+	g, isTable := findGrid(in.ahead, o)
+	// A table's cells may hold lines of a log.
+	guessLog := guess && (!isTable || g.delimiter == ' ' || g.namedHeader(o) < 0)
+	if o.Format == RedisMonitor || guessLog && looksLikeMonitor(in.ahead) {
+		t.readMonitor(in)
+		return nil
+	}
+	for _, l := range logLayouts() {
+		if o.Format == l.format || guessLog && l.fits(in.ahead, o) {
+			return t.readLog(in, l, o)
+		}
 	}
 	if o.Format == "" {
 		if err := refuseNonTrace(in.ahead); err != nil {
 			return err
 		}
 	}
-	g, isTable := findGrid(in.ahead, o)
 	words := newGrid(in.ahead, ' ')
 	switch {
 	case may(Twitter, func() bool { return g.mostly(isTwitterRow) }):
 		t.skipTitle(in, g.titleBefore(isTwitterRow))
 		t.readTwitter(in, g.delimiter)
-	case may(ARC, func() bool { return g.delimiter != '\t' && words.mostly(isARCRow) }):
+	case may(ARC, func() bool { return g.delimiter != '\t' && words.mostly(isARCRow) && !words.headsKeys() }):
+		if o.Format == "" && !couldBeARC(words.rows) {
+			return first.errorf("%s begins four columns of numbers that are unlike an ARC trace; "+
+				"choose the key with --key-column, or pass --format arc", excerpt(first.text))
+		}
 		t.skipTitle(in, words.titleBefore(isARCRow))
 		t.readARC(in)
 	case o.Format == CSV, o.Format == TSV, o.Format == "" && (isTable || o.namesColumns()):
 		return t.readTable(in, g, o)
 	default:
-		t.readKeys(in, o.Format)
+		return t.readKeys(in, o.Format)
 	}
 	return nil
 }
@@ -94,7 +112,8 @@ func refuseNonTrace(sample []line) error {
 	first := trim(sample[0].text)
 	for _, prefix := range []string{`{"`, `[{`, `<?xml`, `<!doctype`, `<html`} {
 		if bytes.HasPrefix(bytes.ToLower(first), []byte(prefix)) || string(first) == "[" || string(first) == "{" {
-			return sample[0].errorf("%s looks like JSON or markup; if each line is a key, pass --format keys", excerpt(first))
+			return sample[0].errorf("%s looks like markup, or JSON that is not an object a line; "+
+				"--key-pattern finds keys in any text, and --format keys makes each line one", excerpt(first))
 		}
 	}
 	for _, ln := range sample {
@@ -107,6 +126,9 @@ func refuseNonTrace(sample []line) error {
 
 // findGrid chooses the delimiter, and reports whether the text has columns.
 func findGrid(sample []line, o ReadOptions) (best grid, isTable bool) {
+	if o.Delimiter != "" {
+		return newGrid(sample, o.Delimiter[0]), true
+	}
 	if o.Format == TSV {
 		return newGrid(sample, '\t'), true
 	}
@@ -160,8 +182,4 @@ func (t *Trace) skipTitle(in *lines, n int) {
 		}
 	}
 	in.ahead = in.ahead[n:]
-}
-
-func (o ReadOptions) namesColumns() bool {
-	return cmp.Or(o.KeyColumn, o.SizeColumn, o.TimeColumn, o.TTLColumn) != ""
 }

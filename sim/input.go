@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -26,10 +28,8 @@ const (
 
 // start unwraps r, recognises its format and sets t.next.
 func (t *Trace) start(r io.Reader, o ReadOptions) (err error) {
-	if o.Format != "" {
-		if o.Format, err = ParseFormat(string(o.Format)); err != nil {
-			return err
-		}
+	if err := o.normalize(); err != nil {
+		return err
 	}
 	in, head, err := t.decompress(r)
 	if err != nil {
@@ -45,8 +45,42 @@ func (t *Trace) start(r io.Reader, o ReadOptions) (err error) {
 			return err
 		}
 	}
-	if f := t.info.Format; f != CSV && f != TSV && o.namesColumns() {
-		return fmt.Errorf("columns can be chosen only in csv and tsv, and the format is %s", f)
+	switch f := t.info.Format; {
+	case o.namesColumns() && !slices.Contains([]Format{CSV, TSV, AccessLog, JSONLines, Logfmt, Pattern}, f):
+		return fmt.Errorf("columns can be chosen only in csv and tsv, and in logs with named fields; the format is %s", f)
+	case o.Delimiter != "" && f != CSV && f != TSV && f != Twitter:
+		return fmt.Errorf("--delimiter is for tables, and the format is %s", f)
+	}
+	return nil
+}
+
+// normalize checks the options, and leaves Format and Delimiter in one spelling.
+func (o *ReadOptions) normalize() (err error) {
+	if o.Format != "" {
+		if o.Format, err = ParseFormat(string(o.Format)); err != nil {
+			return err
+		}
+	}
+	switch fold(o.Delimiter) {
+	case "tab":
+		o.Delimiter = "\t"
+	case "space":
+		o.Delimiter = " "
+	}
+	switch d := o.Delimiter; {
+	case d == `\t`:
+		o.Delimiter = "\t"
+	case len(d) > 1 || strings.ContainsAny(d, "\"\r\n\x00"):
+		return fmt.Errorf("--delimiter is %q; give one ASCII character other than a quote, or tab or space; "+
+			"--key-pattern reads any other layout", d)
+	}
+	switch {
+	case o.KeyPattern == "" && o.Format == Pattern:
+		return errors.New("--format pattern needs --key-pattern")
+	case o.KeyPattern != "" && o.Format != "" && o.Format != Pattern:
+		return fmt.Errorf("give --key-pattern or --format %s, not both", o.Format)
+	case o.KeyPattern != "":
+		o.Format = Pattern
 	}
 	return nil
 }

@@ -7,7 +7,7 @@ import (
 )
 
 // readKeys reads a key a line. format is Keys, LIRS, or empty if not known.
-func (t *Trace) readKeys(in *lines, format Format) {
+func (t *Trace) readKeys(in *lines, format Format) error {
 	var cells splitter // has no delimiter, as text has no zero byte
 	unquote := func(text []byte) []byte {
 		if text = trim(text); text[0] == '"' {
@@ -18,8 +18,8 @@ func (t *Trace) readKeys(in *lines, format Format) {
 		return text
 	}
 	numbers := format == LIRS
+	var sample [][]byte
 	if format != Keys {
-		var sample [][]byte
 		for _, ln := range in.ahead {
 			sample = append(sample, bytes.Clone(unquote(ln.text)))
 		}
@@ -29,6 +29,7 @@ func (t *Trace) readKeys(in *lines, format Format) {
 		if numbers && slices.ContainsFunc(sample, isMarker) {
 			format = LIRS
 		}
+		sample = sample[title:]
 	}
 	t.info.Format = cmp.Or(format, Keys)
 
@@ -57,6 +58,10 @@ func (t *Trace) readKeys(in *lines, format Format) {
 			}
 		}
 	}
+	if format == "" && !numbers {
+		return t.doubtKeys(in, sample)
+	}
+	return nil
 }
 
 func isMarker(text []byte) bool { return string(text) == "*" }
@@ -84,7 +89,7 @@ func keysTitle(sample [][]byte) int {
 	for prose < len(sample) && (isProse(sample[prose]) || len(sample[prose]) == 0) {
 		prose++
 	}
-	if prose < min(maxTitle, len(sample)) && keyColumn.matches(sample[prose], "") && once(prose) {
+	if prose < min(maxTitle, len(sample)) && namesKey(sample[prose], "") && once(prose) {
 		return prose + 1
 	}
 	if n := slices.IndexFunc(sample, isUint); n > 0 && n <= min(maxTitle, prose+1) && 2*n <= len(sample) && once(n-1) &&

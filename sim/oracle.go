@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 )
 
 // oracleRecord is the length of libCacheSim's oracleGeneral record: a uint32
@@ -27,7 +28,9 @@ func looksLikeOracle(head []byte) bool {
 // readOracle ignores the next accesses, which are wrong in a part of a trace.
 func (t *Trace) readOracle(in *bufio.Reader) {
 	t.info.Format, t.info.Sized = OracleGeneral, true
+	t.prepareTimes = func() error { return nil }
 	var number int64
+	var clock traceClock
 	t.next = func(r *Request) error {
 		number++
 		record, err := in.Peek(oracleRecord)
@@ -38,9 +41,12 @@ func (t *Trace) readOracle(in *bufio.Reader) {
 		case len(record) > 0:
 			return fmt.Errorf("record %d: cut short at %d of its %d bytes", number, len(record), oracleRecord)
 		default:
-			return err
+			return clock.end(t, err)
 		}
 		r.Key, r.Size = binary.LittleEndian.Uint64(record[4:]), binary.LittleEndian.Uint32(record[12:])
+		if t.info.Timed {
+			r.Time = clock.advance(number, time.Unix(int64(binary.LittleEndian.Uint32(record)), 0))
+		}
 		_, err = in.Discard(oracleRecord)
 		return err
 	}

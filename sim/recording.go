@@ -23,18 +23,6 @@ const (
 // tally is a recording's running totals. requests counts those of all keys.
 type tally struct{ recorded, dropped, requests int64 }
 
-// weigh returns the requests that the replayed ones stand for, and the misses
-// that one miss stands for.
-func (t tally) weigh(replayed int64, share float64) (requests int64, weight float64) {
-	switch {
-	case share == 1:
-		return replayed, 1
-	case t.recorded == 0:
-		return scale(replayed, 1/share), 1 / share
-	}
-	return scale(replayed, float64(t.requests)/(float64(t.recorded)+float64(t.dropped))), 1 / share
-}
-
 func (t *Trace) readRecording(in *lines) error {
 	ln, _ := in.next() // The sample has one.
 	t.info.Format = Recording
@@ -80,6 +68,9 @@ func (t *Trace) readRemark(ln line, in *lines, recorded int64) error {
 	var n tally
 	_, err := fmt.Sscanf(string(ln.text), recordingTally, &n.recorded, &n.dropped, &n.requests)
 	if err == nil && n.dropped >= 0 && n.requests >= n.dropped && n.requests-n.dropped >= n.recorded {
+		if t.info.Share < 1 && n.recorded > 0 {
+			t.info.Scale = float64(n.requests) / (float64(n.recorded) + float64(n.dropped))
+		}
 		if t.tally = n; n.recorded != recorded {
 			return ln.errorf("%d requests were recorded up to here, but the file has %d", n.recorded, recorded)
 		}

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"runtime"
@@ -26,35 +27,47 @@ type counts struct {
 	missedBytes      uint64
 }
 
-// player replays requests through a real cache, whose values are the sizes.
+// model describes a simulated cache.
+type model struct {
+	policy policy.Factory
+	limit  int64
+	shards int
+	// weighted makes limit a total of sizes, and timed puts the cache on the requests' clock.
+	weighted, timed bool
+	// ttl, unless zero, takes the place of the requests' own TTLs.
+	ttl time.Duration
+}
+
+// player replays requests through a real cache, whose values are the sizes. It is
+// the one place that gives each Op its meaning.
 type player struct {
+	model
 	cache *winnow.Cache[uint64, uint32]
-	timed bool
-	// now is the time of a Timed trace, which the cache's sweeper reads as well.
+	// now is the time of a timed cache, which its sweeper reads as well.
 	now atomic.Int64
 	// played is the time of any other, in ticks. Such a cache has no sweeper.
 	played int64
 	counts
 }
 
-func newPlayer(factory policy.Factory, limit int64, inBytes bool, shards int, timed bool) (*player, error) {
-	p := &player{timed: timed}
+func newPlayer(m model) (*player, error) {
+	p := &player{model: m}
 	config := winnow.Config[uint64, uint32]{
-		Shards: shards,
-		Policy: factory,
+		Shards: m.shards,
+		Policy: m.policy,
 		Hash:   scramble,
 		Now: func() time.Time {
-			if timed {
+			if m.timed {
 				return time.Unix(0, p.now.Load())
 			}
 			return time.Unix(0, p.played*int64(tick))
 		},
 	}
-	if inBytes {
-		config.MaxWeight = limit
+	if m.weighted {
+		config.MaxWeight = m.limit
 		config.Weigher = func(_ uint64, size uint32) int64 { return max(1, int64(size)) }
 	} else {
-		config.Capacity = int(min(limit, math.MaxInt))
+		config.Capacity = int(min(m.limit, math.MaxInt))
 	}
 	var err error
 	p.cache, err = winnow.New(config)
@@ -70,28 +83,36 @@ func (p *player) play(batch []Request) {
 			p.cache.Sweep()
 		}
 		switch r.Op {
-		case Get:
+		case Get, Lookup:
 			if _, hit := p.cache.Get(r.Key); hit {
 				continue
 			}
 			p.misses++
-			p.missedBytes += uint64(r.Size)
+			if p.missedBytes += uint64(r.Size); r.Op == Get {
+				p.store(r)
+			}
+		case Set, Update:
+			p.store(r)
 		case Delete:
 			p.cache.Delete(r.Key)
-			continue
-		case Set, Update:
-		}
-		if !p.store(r) {
-			p.refusals++
+		case Expire:
+			if p.timed && p.ttl == 0 {
+				_, _ = p.cache.SetTTL(r.Key, r.TTL) // Only a negative TTL fails.
+			}
+		case Clear:
+			p.cache.Clear()
 		}
 	}
 }
 
-func (p *player) store(r *Request) bool {
-	if r.TTL == 0 && r.Op != Update {
-		return p.cache.Set(r.Key, r.Size)
+func (p *player) store(r *Request) {
+	var options winnow.EntryOptions
+	if p.timed {
+		options = winnow.EntryOptions{TTL: cmp.Or(p.ttl, r.TTL), KeepTTL: r.Op == Update}
 	}
-	return p.cache.Put(r.Key, r.Size, winnow.EntryOptions{TTL: r.TTL, KeepTTL: r.Op == Update}) == nil
+	if p.cache.Put(r.Key, r.Size, options) != nil {
+		p.refusals++
+	}
 }
 
 // eachBatch calls f with each batch of t and the number of requests so far. It
@@ -103,11 +124,13 @@ func eachBatch(ctx context.Context, t *Trace, f func(batch []Request, read int64
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		var reading sync.WaitGroup
-		ready, read := batch[:n], t.read
-		reading.Go(func() { n, readErr = t.Read(spare) })
+		ready, read, done := batch[:n], t.read, make(chan struct{})
+		go func() {
+			defer close(done)
+			n, readErr = t.Read(spare)
+		}()
 		err := f(ready, read)
-		if reading.Wait(); err != nil {
+		if <-done; err != nil {
 			return err
 		}
 		batch, spare = spare, batch
@@ -123,11 +146,13 @@ func inParallel(n int, f func(i int)) {
 	var next atomic.Int64
 	var workers sync.WaitGroup
 	for range min(n, runtime.GOMAXPROCS(0)) {
-		workers.Go(func() {
+		workers.Add(1)
+		go func() {
+			defer workers.Done()
 			for i := int(next.Add(1)); i <= n; i = int(next.Add(1)) {
 				f(i - 1)
 			}
-		})
+		}()
 	}
 	workers.Wait()
 }

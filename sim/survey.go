@@ -18,24 +18,38 @@ const exactKeys = 1 << 20
 
 // distinct counts keys in bounded memory. Whenever it holds too many, it keeps
 // only the half whose hashes have one more leading zero. Its standard error is
-// then below 0.15%.
+// then below 0.15% with exactKeys, and grows as the root of a smaller bound.
 type distinct struct {
-	hashes map[uint64]struct{}
-	zeros  int
+	sizes map[uint64]uint32 // by hash; the largest seen
+	most  int
+	zeros int
 }
 
-func (d *distinct) add(key uint64) {
-	hash := scramble(key)
-	if bits.LeadingZeros64(hash) < d.zeros {
+func newDistinct(most int) *distinct { return &distinct{sizes: map[uint64]uint32{}, most: most} }
+
+func (d *distinct) add(r *Request) {
+	hash := scramble(r.Key)
+	if bits.LeadingZeros64(hash) < d.zeros || r.Op == Clear {
 		return
 	}
-	if d.hashes[hash] = struct{}{}; len(d.hashes) > exactKeys {
+	if size, ok := d.sizes[hash]; ok && size >= r.Size {
+		return
+	}
+	if d.sizes[hash] = r.Size; len(d.sizes) > d.most {
 		d.zeros++
-		maps.DeleteFunc(d.hashes, func(hash uint64, _ struct{}) bool { return bits.LeadingZeros64(hash) < d.zeros })
+		maps.DeleteFunc(d.sizes, func(hash uint64, _ uint32) bool { return bits.LeadingZeros64(hash) < d.zeros })
 	}
 }
 
-func (d *distinct) count() int64 { return int64(len(d.hashes)) << d.zeros }
+func (d *distinct) count() int64 { return int64(len(d.sizes)) << d.zeros }
+
+func (d *distinct) meanSize() float64 {
+	var sum float64
+	for _, size := range d.sizes {
+		sum += float64(size)
+	}
+	return max(1, sum/float64(max(1, len(d.sizes))))
+}
 
 // survey reads t to count its keys, and returns another trace of the same
 // requests. A stream is kept in a temporary file for that.
@@ -51,10 +65,10 @@ func survey(ctx context.Context, t *Trace, progress func(Progress)) (keys *disti
 			}
 		}()
 	}
-	keys = &distinct{hashes: map[uint64]struct{}{}}
+	keys = newDistinct(exactKeys)
 	err = eachBatch(ctx, t, func(batch []Request, read int64) error {
 		for i := range batch {
-			keys.add(batch[i].Key)
+			keys.add(&batch[i])
 		}
 		progress(Progress{Stage: "counting keys", Done: read})
 		if kept != nil {
@@ -67,7 +81,11 @@ func survey(ctx context.Context, t *Trace, progress func(Progress)) (keys *disti
 	case kept != nil:
 		again, err = kept.trace(t)
 	default:
-		again, err = t.again()
+		if again, err = t.again(); err == nil && t.info.Timed {
+			if err = again.readTimes(); err != nil {
+				err = errors.Join(err, again.Close())
+			}
+		}
 	}
 	return keys, again, err
 }
@@ -78,6 +96,9 @@ type spool struct {
 	linked bool
 	buffer []byte
 }
+
+// opBits is the room for an Op beside a size.
+const opBits = 4
 
 func newSpool() (*spool, error) {
 	f, err := os.CreateTemp("", "winnow-trace-*")
@@ -92,13 +113,13 @@ func spoolError(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("a stream needs a temporary file when capacities are percentages: %w", err)
+	return fmt.Errorf("a stream needs a temporary file so that its keys can be counted first: %w", err)
 }
 
 func (s *spool) write(batch []Request) error {
 	s.buffer = s.buffer[:0]
 	for _, r := range batch {
-		for _, n := range [...]uint64{r.Key, uint64(r.Time), uint64(r.TTL), uint64(r.Size)<<2 | uint64(r.Op)} {
+		for _, n := range [...]uint64{r.Key, uint64(r.Time), uint64(r.TTL), uint64(r.Size)<<opBits | uint64(r.Op)} {
 			s.buffer = binary.AppendUvarint(s.buffer, n)
 		}
 	}
@@ -115,7 +136,7 @@ func (s *spool) trace(original *Trace) (*Trace, error) {
 		for i := 0; i < len(n) && err == nil; i++ {
 			n[i], err = binary.ReadUvarint(in)
 		}
-		*r = Request{Key: n[0], Time: time.Duration(n[1]), TTL: time.Duration(n[2]), Size: uint32(n[3] >> 2), Op: Op(n[3] & 3)}
+		*r = Request{Key: n[0], Time: time.Duration(n[1]), TTL: time.Duration(n[2]), Size: uint32(n[3] >> opBits), Op: Op(n[3] % (1 << opBits))}
 		return err
 	}}, spoolError(err)
 }

@@ -7,31 +7,7 @@ import (
 	"io"
 	"os"
 	"slices"
-	"time"
 )
-
-// Op is what a request does.
-type Op uint8
-
-// Only Get counts as a hit or a miss.
-const (
-	Get    Op = iota // read, and store on a miss
-	Set              // store
-	Update           // store, and keep an existing entry's deadline
-	Delete           // remove
-)
-
-// Request is one access of a trace.
-type Request struct {
-	// Key is the trace's key if that is a plain decimal number, or else its hash.
-	Key uint64
-	// Time counts from the trace's first request. It and TTL, where zero is never,
-	// are set if the trace is Timed.
-	Time, TTL time.Duration
-	// Size is in bytes, and is set if the trace is Sized.
-	Size uint32
-	Op   Op
-}
 
 // Format is the layout of a trace.
 type Format string
@@ -46,9 +22,14 @@ const (
 	OracleGeneral Format = "oracleGeneral"
 	Twitter       Format = "twitter"
 	Recording     Format = "recording"
+	AccessLog     Format = "access"
+	RedisMonitor  Format = "redis"
+	JSONLines     Format = "jsonl"
+	Logfmt        Format = "logfmt"
+	Pattern       Format = "pattern"
 )
 
-var formats = []Format{Keys, CSV, TSV, ARC, LIRS, OracleGeneral, Twitter, Recording}
+var formats = []Format{Keys, CSV, TSV, ARC, LIRS, OracleGeneral, Twitter, Recording, AccessLog, RedisMonitor, JSONLines, Logfmt, Pattern}
 
 // ParseFormat returns the format of that name, in any case.
 func ParseFormat(name string) (Format, error) {
@@ -63,20 +44,36 @@ func ParseFormat(name string) (Format, error) {
 // recognised from its content. Errors name these fields as the command's flags.
 type ReadOptions struct {
 	Format Format
-	// Each column of a CSV or TSV trace is given by its name, or by its number
-	// from 1. All but the key may be "none".
+	// Each column of a table is given by its name, or by its number from 1, and each
+	// field of a log by its name. All but the key may be "none".
 	KeyColumn, SizeColumn, TimeColumn, TTLColumn string
+	// OpColumn holds operations, such as GET and SET, and CountColumn how many times
+	// a request is repeated.
+	OpColumn, CountColumn string
+	// Delimiter is the character between a table's columns, or "tab" or "space".
+	Delimiter string
+	// KeyPattern is a regular expression that finds the key in each line: its group
+	// named key, or else its first unnamed group, or else all of it. Groups named op,
+	// count, size, time and ttl are read as those columns.
+	KeyPattern string
 }
 
 // Info describes a trace.
 type Info struct {
 	Format Format
 	// Sized means that requests have sizes, and Timed that they have times and TTLs.
+	// A trace that has times and no TTLs becomes Timed only when Options.TTLs need it.
 	Sized, Timed bool
 	// Share is the share of the keys that a recording holds. Otherwise it is 1.
 	Share float64
 	// Capacity is that of a recorded cache, in entries.
 	Capacity int64
+	// MaxWeight is the limit of a recorded cache that is weighted, in the unit of
+	// Request.Size.
+	MaxWeight int64
+	// Scale is how many reads of all keys each read of a recording stands for, by
+	// what has been read so far. Zero is 1/Share.
+	Scale float64
 }
 
 // Trace is a stream of requests that can be read once, by one goroutine.
@@ -88,10 +85,14 @@ type Trace struct {
 	// again opens the trace anew. It is nil for a stream.
 	again   func() (*Trace, error)
 	closers []io.Closer
+	// prepareTimes makes next ready to give times once info.Timed is set. It is nil
+	// for a format that has none.
+	prepareTimes func() error
 
-	read  int64
-	err   error
-	notes []string
+	read     int64
+	err      error
+	notes    []string
+	keyField string
 	// lastKey is in the reader's buffer, and good until the next request is read.
 	lastKey []byte
 	tally   tally // of a recording
@@ -126,11 +127,53 @@ func NewTrace(r io.Reader, name string, options ReadOptions) (*Trace, error) {
 	return t, nil
 }
 
+// FromFunc returns a trace of n requests, which it gets from request in order. It
+// may ask for them all twice. A zero info.Share is 1.
+func FromFunc(name string, info Info, n int, request func(i int) Request) *Trace {
+	info.Share = cmp.Or(info.Share, 1)
+	t := &Trace{name: name, info: info, again: func() (*Trace, error) { return FromFunc(name, info, n, request), nil }}
+	if !(info.Share > 0 && info.Share <= 1 && info.Scale >= 0) {
+		t.info.Share, t.err = 1, t.named(errors.New("Info.Share must be from 0 to 1, and Info.Scale not negative"))
+	}
+	i := 0
+	t.next = func(r *Request) error {
+		if i >= n {
+			return io.EOF
+		}
+		if *r = request(i); r.Op > Clear || r.TTL < 0 {
+			return fmt.Errorf("request %d has an unknown Op or a negative TTL", i)
+		}
+		i++
+		return nil
+	}
+	return t
+}
+
+// readTimes makes a trace that has not been read yet Timed. Times cost work and come
+// in many spellings, so they are left alone unless something depends on them.
+func (t *Trace) readTimes() error {
+	if t.info.Timed {
+		return nil
+	}
+	if t.prepareTimes == nil {
+		return t.named(fmt.Errorf("--ttl needs times, and the format %s has none", t.info.Format))
+	}
+	if err := t.prepareTimes(); err != nil {
+		return t.named(err)
+	}
+	t.info.Timed = true
+	return nil
+}
+
 // Name returns the trace's name in messages.
 func (t *Trace) Name() string { return t.name }
 
 // Info describes the trace.
 func (t *Trace) Info() Info { return t.info }
+
+// KeyField says what is read as the key, such as column 2 ("url"). It is empty for a
+// format that leaves no choice.
+func (t *Trace) KeyField() string { return t.keyField }
 
 // Notes lists what has been skipped or assumed so far, for the user to check.
 func (t *Trace) Notes() []string { return slices.Clone(t.notes) }

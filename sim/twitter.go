@@ -36,18 +36,9 @@ func isTwitterRow(row [][]byte) bool {
 	return isOp && isSize
 }
 
-// lastWrites remembers the TTL and size of recent writes, one to a slot. A read in
-// these traces has no TTL, and no size if it missed, yet its entry needs both.
-type lastWrites [1 << lastWriteBits]struct {
-	key  uint64
-	ttl  time.Duration
-	size uint32
-}
-
-const lastWriteBits = 18
-
+// complete is fill for a trace whose sizes include the key, and so are never zero.
 func (l *lastWrites) complete(r *Request, hasValue bool) {
-	last := &l[scramble(r.Key)>>(64-lastWriteBits)]
+	last := l.slot(r.Key)
 	switch {
 	case r.Op == Set:
 		last.key, last.ttl, last.size = r.Key, r.TTL, r.Size
@@ -63,12 +54,11 @@ func (l *lastWrites) complete(r *Request, hasValue bool) {
 
 func (t *Trace) readTwitter(in *lines, delimiter byte) {
 	t.info = Info{Format: Twitter, Sized: true, Timed: true, Share: 1}
-	rows, clock, writes := splitter{delimiter: delimiter}, traceClock{unit: time.Second}, new(lastWrites)
+	rows, clock, writes := splitter{delimiter: delimiter}, traceClock{}, new(lastWrites)
 	t.next = func(r *Request) error {
 		ln, row, err := rows.record(in)
 		if err != nil {
-			clock.note(t)
-			return err
+			return clock.end(t, err)
 		}
 		if row = row[:filled(row)]; len(row) < twitterFields {
 			return ln.errorf("%s, where a Twitter trace has %d", plural(len(row), "field"), twitterFields)

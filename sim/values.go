@@ -50,49 +50,6 @@ func parseTTL(ln line, b []byte, unit time.Duration) (time.Duration, error) {
 	return 0, ln.errorf("the TTL %s is neither a number such as 1.5, below 292 years, nor a duration such as 90s", excerpt(b))
 }
 
-// traceClock turns a trace's times into time since its start, which never goes back.
-type traceClock struct {
-	unit        time.Duration
-	started     bool
-	first, last time.Time
-	late        repeated
-}
-
-var timeLayouts = []string{time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05", time.DateTime, "2006/01/02 15:04:05"}
-
-func (c *traceClock) read(ln line, b []byte) (time.Duration, error) {
-	at, ok := c.parse(b)
-	switch {
-	case !ok && isUint(b):
-		return 0, ln.errorf("the time %s is too large; if its unit is not seconds, name the column time_ms, time_us or time_ns", excerpt(b))
-	case !ok:
-		return 0, ln.errorf("the time %s is neither a number such as 1.5 nor a date such as 2024-12-31T23:59:59Z", excerpt(b))
-	case !c.started:
-		c.started, c.first, c.last = true, at, at
-	case at.Before(c.last):
-		c.late.add(ln.number)
-	default:
-		c.last = at
-	}
-	return c.last.Sub(c.first), nil
-}
-
-func (c *traceClock) parse(b []byte) (time.Time, bool) {
-	if span, ok := parseSpan(b, c.unit); ok {
-		return time.Unix(0, int64(span)), true
-	}
-	for _, layout := range timeLayouts {
-		if at, err := time.Parse(layout, string(b)); err == nil {
-			return at, true
-		}
-	}
-	return time.Time{}, false
-}
-
-func (c *traceClock) note(t *Trace) {
-	c.late.note(t, "the time goes back; the latest time so far was used")
-}
-
 // isRounded recognises a long number that a spreadsheet has saved as 1.23457E+15.
 func isRounded(b []byte) bool {
 	if len(b) < 7 || b[1] != '.' && b[1] != ',' || string(b[len(b)-4:len(b)-2]) != "E+" {
