@@ -2,6 +2,7 @@ package loadtest
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -10,71 +11,184 @@ import (
 	"time"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/policy"
+	"github.com/winnowcache/winnow/sim"
 )
 
-// replay plays so many requests, or as many as there is time for. The hash is
-// fixed, so that the same requests always give the same result.
-func (t *tuner) replay(config winnow.Config[uint64, uint64], requests int, limit time.Duration) (tally, error) {
-	config.Hash = func(key uint64) uint64 { return key }
-	// A sample of the keys gets that share of the cache, in shards of the real size.
-	config.Capacity = max(1, int(math.Round(t.Share*float64(config.Capacity))))
-	config.Shards = max(1, int(math.Round(t.Share*float64(config.Shards))))
-	c, err := winnow.New(config)
-	if err != nil {
-		return tally{}, err
+// adoptRequests derives the load from Requests: their reads, on a cache of entries
+// that all have the mean size.
+func (t *tuner) adoptRequests() error {
+	switch {
+	case t.MaxWeight < 0 || t.MaxWeight > 0 && t.Capacity != 0:
+		return errors.New("loadtest: TuneOptions.MaxWeight must be above zero, and excludes Capacity")
+	case t.MaxWeight > 0 && (t.Requests == nil || !t.Info.Sized):
+		return errors.New("loadtest: TuneOptions.MaxWeight needs Requests with sizes")
+	case t.Requests == nil:
+		return nil
+	case t.Trace != nil || t.Share != 0:
+		return errors.New("loadtest: TuneOptions.Requests excludes Trace and Share")
 	}
-	target := targetOf(c)
-	defer target.close()
-	w := newCrew(t.ordered, target, Uint64Value)[0]
-	for start := time.Now(); w.next < requests && t.ctx.Err() == nil; {
-		w.play(w.take(min(batch, requests-w.next)))
-		if w.next >= fewestReplayed && time.Since(start) >= limit {
-			break
+	t.Trace, t.Share = make([]uint64, 0, len(t.Requests)), t.Info.Share
+	for _, r := range t.Requests {
+		if r.Op.Reads() {
+			t.Trace = append(t.Trace, r.Key)
 		}
 	}
-	return w.tally, t.ctx.Err()
+	if len(t.Trace) == 0 {
+		return errors.New("loadtest: the trace has no reads")
+	}
+	if t.MaxWeight > 0 {
+		t.weight = min(t.MaxWeight, meanSize(t.Requests))
+		t.Capacity = int(min(t.MaxWeight/t.weight, math.MaxInt32))
+	}
+	return nil
 }
 
-// fewestReplayed is replayed whatever the budget.
+// meanSize returns the mean of the first distinct keys' sizes, and at least 1.
+func meanSize(requests []sim.Request) int64 {
+	const enough = 1 << 18
+	sizes := map[uint64]uint32{}
+	for i := 0; i < len(requests) && len(sizes) < enough; i++ {
+		if r := requests[i]; r.Size > 0 {
+			sizes[r.Key] = r.Size
+		}
+	}
+	var sum int64
+	for _, size := range sizes {
+		sum += int64(size)
+	}
+	return max(1, sum/int64(max(1, len(sizes))))
+}
+
+// script is the traffic as sim replays it.
+type script struct {
+	info    sim.Info
+	length  int
+	request func(i int) sim.Request
+	// keys are those of a trace's reads, or of a workload's requests after its fill.
+	keys []uint64
+}
+
+func (t *tuner) newScript() (script, error) {
+	switch {
+	case t.Requests != nil:
+		return script{t.Info, len(t.Requests), func(i int) sim.Request { return t.Requests[i] }, t.Trace}, nil
+	case t.Trace != nil:
+		return script{sim.Info{Share: t.Share}, len(t.Trace), func(i int) sim.Request { return sim.Request{Key: t.Trace[i]} }, t.Trace}, nil
+	}
+	traffic, err := t.traffic(1)
+	if err != nil {
+		return script{}, err
+	}
+	fill, keys, w := traffic.fill, traffic.streams[0], t.Workload
+	return script{length: len(fill) + len(keys), keys: keys, request: func(i int) sim.Request {
+		switch n := i - len(fill); {
+		case n < 0:
+			return sim.Request{Key: fill[i], Op: sim.Set}
+		case w.Aside:
+			return sim.Request{Key: keys[n], Op: sim.Get}
+		case w.SetEvery > 0 && (n+1)%w.SetEvery == 0:
+			return sim.Request{Key: keys[n], Op: sim.Set}
+		default:
+			return sim.Request{Key: keys[n], Op: sim.Lookup}
+		}
+	}}, nil
+}
+
+// through counts the script's reads up to most, and returns the length that holds them.
+func (s script) through(most int) (length, reads int) {
+	for ; length < s.length && reads < most; length++ {
+		if s.request(length).Op.Reads() {
+			reads++
+		}
+	}
+	return length, reads
+}
+
+// replayJob is a configuration at a multiple of the cache's size.
+type replayJob struct {
+	Trial
+	factor float64
+}
+
+func (t *tuner) limit(factor float64) sim.Capacity {
+	if t.MaxWeight > 0 {
+		return sim.Capacity{Bytes: int64(min(math.Ceil(factor*float64(t.MaxWeight)), math.MaxInt64/2))}
+	}
+	return sim.Capacity{Entries: int64(min(math.Ceil(factor*float64(t.Capacity)), math.MaxInt32))}
+}
+
+// replay returns the hit ratio that sim finds for the script.
+func (t *tuner) replay(ctx context.Context, job replayJob, progress func(sim.Progress)) (float64, error) {
+	s := t.script
+	if _, reads := s.through(1); reads == 0 {
+		return 0, ctx.Err()
+	}
+	results, err := sim.Run(ctx, sim.FromFunc("loadtest", s.info, s.length, s.request), sim.Options{
+		Policies: []policy.Factory{job.factory}, Capacities: []sim.Capacity{t.limit(job.factor)}, Shards: job.Shards, Progress: progress,
+	})
+	if err != nil {
+		return 0, err
+	}
+	return 1 - results[0].MissRatio(), nil
+}
+
+// fewestReplayed reads are replayed whatever the budget.
 const fewestReplayed = 1 << 16
 
-// replayAll finds every hit ratio. The first replay's share of the time decides
-// how many requests the others play.
-func (t *tuner) replayAll() error {
-	trials := t.out.Trials
-	jobs := slices.Clone(trials)
-	for _, trial := range trials {
-		if trial.Shards = 1; !slices.ContainsFunc(jobs, trial.same) {
-			jobs = append(jobs, trial)
+// fitScript cuts the script to what a replay gets through in the time allowed.
+func (t *tuner) fitScript(job replayJob, limit time.Duration) error {
+	s := &t.script
+	ctx, stop := context.WithCancel(t.ctx)
+	defer stop()
+	start, whole := time.Now(), s.length
+	fewest, _ := s.through(fewestReplayed)
+	_, err := t.replay(ctx, job, func(p sim.Progress) {
+		if p.Done >= int64(fewest) && time.Since(start) >= limit {
+			s.length = int(p.Done)
+			stop()
 		}
+	})
+	if t.out.Replayed = len(s.keys) - (whole - s.length); t.Trace != nil {
+		_, t.out.Replayed = s.through(math.MaxInt)
 	}
-	if t.Trace == nil {
-		var err error
-		if t.ordered, err = t.traffic(1); err != nil {
-			return err
-		}
+	if ctx.Err() != nil {
+		return t.ctx.Err()
 	}
-	limit := t.share(0.3 * float64(Cores()) / float64(len(jobs)+len(curveFactors)))
-	first, err := t.replay(t.config(jobs[0]), len(t.ordered.streams[0]), limit)
-	if err != nil {
-		return err
-	}
-	t.out.Replayed = int(first.requests)
-	var configs []winnow.Config[uint64, uint64]
-	for _, job := range jobs[1:] {
-		configs = append(configs, t.config(job))
-	}
-	results, err := t.replayEach("hit ratios", configs)
-	if err != nil {
-		return err
-	}
-	results = slices.Insert(results, 0, first)
+	return err
+}
 
+// replayAll finds every hit ratio. A first replay's share of the time decides
+// how many requests they all play.
+func (t *tuner) replayAll() (err error) {
+	trials := t.out.Trials
+	var jobs []replayJob
+	indexOf := func(trial Trial) int {
+		return slices.IndexFunc(jobs, func(job replayJob) bool { return job.same(trial) })
+	}
+	for _, trial := range trials {
+		whole := trial
+		whole.Shards = 1
+		for _, needed := range []Trial{trial, whole} {
+			if indexOf(needed) < 0 {
+				jobs = append(jobs, replayJob{needed, 1})
+			}
+		}
+	}
+	if t.script, err = t.newScript(); err != nil {
+		return err
+	}
+	if err := t.fitScript(jobs[0], t.share(0.3*float64(Cores())/float64(1+len(jobs)+len(curveFactors)))); err != nil {
+		return err
+	}
+	ratios, err := t.replayEach("hit ratios", jobs)
+	if err != nil {
+		return err
+	}
 	for i := range trials {
-		trial, r := &trials[i], results[i]
-		whole := slices.IndexFunc(jobs, Trial{Policy: trial.Policy, Shards: 1}.same)
-		trial.HitRatio = r.hitRatio()
-		trial.HitsLost = results[whole].hitRatio() - r.hitRatio()
+		trial := &trials[i]
+		trial.HitRatio = ratios[indexOf(*trial)]
+		trial.HitsLost = ratios[indexOf(Trial{Policy: trial.Policy, Shards: 1})] - trial.HitRatio
 	}
 	return nil
 }
@@ -120,26 +234,28 @@ func countDistinct(keys []uint64, limit int) int {
 }
 
 // replayEach replays on every core, since nothing in it is timed.
-func (t *tuner) replayEach(stage string, configs []winnow.Config[uint64, uint64]) ([]tally, error) {
+func (t *tuner) replayEach(stage string, jobs []replayJob) ([]float64, error) {
 	var (
-		results, errs = make([]tally, len(configs)), make([]error, len(configs))
+		results, errs = make([]float64, len(jobs)), make([]error, len(jobs))
 		cores         = make(chan struct{}, Cores())
 		running       sync.WaitGroup
 		mu            sync.Mutex
 		done          int
 	)
-	for i, config := range configs {
+	for i, job := range jobs {
 		if cores <- struct{}{}; t.ctx.Err() != nil {
 			break
 		}
-		running.Go(func() {
-			results[i], errs[i] = t.replay(config, t.out.Replayed, math.MaxInt64)
+		running.Add(1)
+		go func() {
+			defer running.Done()
+			results[i], errs[i] = t.replay(t.ctx, job, nil)
 			<-cores
 			mu.Lock()
 			defer mu.Unlock()
 			done++
-			t.progress(stage)(done, len(configs))
-		})
+			t.progress(stage)(done, len(jobs))
+		}()
 	}
 	running.Wait()
 	return results, cmp.Or(t.ctx.Err(), errors.Join(errs...))
@@ -148,17 +264,17 @@ func (t *tuner) replayEach(stage string, configs []winnow.Config[uint64, uint64]
 var curveFactors = []float64{0.25, 0.5, 1, 2, 4}
 
 func (t *tuner) curve() error {
-	var configs []winnow.Config[uint64, uint64]
+	var jobs []replayJob
 	for _, factor := range curveFactors {
-		config := t.config(t.out.Best)
-		config.Capacity = int(min(math.Ceil(factor*float64(t.Capacity)), math.MaxInt32))
-		if len(configs) == 0 || configs[len(configs)-1].Capacity != config.Capacity {
-			configs = append(configs, config)
+		if len(jobs) == 0 || t.limit(jobs[len(jobs)-1].factor) != t.limit(factor) {
+			jobs = append(jobs, replayJob{t.out.Best, factor})
 		}
 	}
-	results, err := t.replayEach("other capacities", configs)
-	for i, r := range results {
-		t.out.Curve = append(t.out.Curve, CurvePoint{Capacity: configs[i].Capacity, HitRatio: r.hitRatio()})
+	ratios, err := t.replayEach("other capacities", jobs)
+	for i, ratio := range ratios {
+		limit := t.limit(jobs[i].factor)
+		entries := min(limit.Entries+limit.Bytes/max(1, t.weight), math.MaxInt32)
+		t.out.Curve = append(t.out.Curve, CurvePoint{Capacity: int(entries), MaxWeight: limit.Bytes, HitRatio: ratio})
 	}
 	return err
 }

@@ -12,18 +12,25 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/policy"
+	"github.com/winnowcache/winnow/sim"
 )
 
-// TuneOptions says what [Tune] should try. Only Capacity is needed.
+// TuneOptions says what [Tune] should try. Only Capacity or MaxWeight is needed.
 type TuneOptions struct {
 	// Capacity is the cache's, in entries.
 	Capacity int
+	// MaxWeight, in place of Capacity, limits the total of the Requests' sizes.
+	MaxWeight int64
+	// Requests, in place of Trace and Share, are a trace with all that [sim.Run]
+	// replays. Info is what [sim.Trace.Info] returned after they were read.
+	Requests []sim.Request
+	Info     sim.Info
 	// Trace is the keys requested, each by a Get and then a Set on a miss.
 	Trace []uint64
 	// Share is the share of the keys that Trace holds, if it is a sampled
 	// recording. Capacity is still that of the whole cache. Zero is 1.
 	Share float64
-	// Workload is the traffic if Trace is nil. The zero value is aside.
+	// Workload is the traffic if there is no trace. The zero value is aside.
 	Workload Workload
 	// Policies are compared, and the earliest wins a tie. Nil, as the list or in
 	// it, is the default policy.
@@ -54,7 +61,7 @@ type Trial struct {
 	// Imbalance is the busiest shard's traffic in that pass, as a multiple of the mean.
 	Imbalance float64
 
-	// HitRatio is from a replay by one goroutine, in order.
+	// HitRatio is from a replay in order, by [sim.Run].
 	HitRatio float64
 	// HitsLost is the policy's HitRatio with one shard, less this one.
 	HitsLost float64
@@ -73,7 +80,7 @@ type Tuning struct {
 	Trials []Trial
 	// Goroutines is how many made requests at once.
 	Goroutines int
-	// Replayed is how many requests are behind each hit ratio. A short budget
+	// Replayed is how many reads, or requests of a Workload, are behind each hit ratio. A short budget
 	// makes it less than the whole trace.
 	Replayed int
 	// HotKeys are the keys that draw a tenth of the requests or more.
@@ -91,6 +98,9 @@ type Tuning struct {
 type CurvePoint struct {
 	Capacity int
 	HitRatio float64
+	// MaxWeight is set if TuneOptions.MaxWeight is. Capacity is then what it holds
+	// at the mean size.
+	MaxWeight int64
 }
 
 // Scale is the requests a second of a shard count on so many cores.
@@ -106,9 +116,10 @@ type tuner struct {
 	TuneOptions
 	ctx      context.Context
 	deadline time.Time
-	ordered  *Traffic[uint64] // one stream
-	whole    []uint64         // Trace, scaled up if it is a sample
-	usual    int              // the shard count that a cache would choose
+	script   script
+	weight   int64    // the mean, with MaxWeight
+	whole    []uint64 // Trace, scaled up if it is a sample
+	usual    int      // the shard count that a cache would choose
 	rounds   int
 	out      Tuning
 }
@@ -126,11 +137,14 @@ func Tune(ctx context.Context, options TuneOptions) (*Tuning, error) {
 			return nil, err
 		}
 	}
-	t.out.HotKeys = hotKeys(t.ordered.streams[0], t.Share)
+	t.out.HotKeys = hotKeys(t.script.keys, t.Share)
 	return &t.out, nil
 }
 
 func (t *tuner) plan() (err error) {
+	if err := t.adoptRequests(); err != nil {
+		return err
+	}
 	switch {
 	case t.Capacity < 1:
 		return errors.New("loadtest: TuneOptions.Capacity must be at least 1")
@@ -157,11 +171,10 @@ func (t *tuner) plan() (err error) {
 		t.Workload, _ = LookupWorkload("aside") // it exists
 	}
 	if t.Trace != nil {
-		t.ordered = &Traffic[uint64]{workload: Workload{Aside: true}, streams: [][]uint64{t.Trace}}
 		t.whole = unsample(t.Trace, t.Share)
 	}
 
-	if _, t.usual, err = describe(winnow.Config[uint64, uint64]{Capacity: t.Capacity}); err != nil {
+	if _, t.usual, err = describe(t.config(Trial{})); err != nil {
 		return err
 	}
 	if len(t.Shards) == 0 {
@@ -212,7 +225,12 @@ func shardRange(capacity, cores, usual int) []int {
 func (a Trial) same(b Trial) bool { return a.Policy == b.Policy && a.Shards == b.Shards }
 
 func (t *tuner) config(trial Trial) winnow.Config[uint64, uint64] {
-	return winnow.Config[uint64, uint64]{Capacity: t.Capacity, Policy: trial.factory, Shards: trial.Shards}
+	config := winnow.Config[uint64, uint64]{Capacity: t.Capacity, Policy: trial.factory, Shards: trial.Shards}
+	if t.MaxWeight > 0 {
+		config.Capacity, config.MaxWeight = 0, t.MaxWeight
+		config.Weigher = func(uint64, uint64) int64 { return t.weight }
+	}
+	return config
 }
 
 // share returns a part of the time that is left.

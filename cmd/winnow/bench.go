@@ -64,7 +64,8 @@ too many.`,
 	f.StringSliceVarP(&b.workloads, "workload", "w", []string{"read", "mixed", "aside", "write"}, "the workloads' `NAMES`")
 	f.IntSliceVarP(&b.goroutines, "goroutines", "g", nil, "`COUNTS` of goroutines (default: up to the cores, and four to a core)")
 	f.IntSliceVar(&b.shards, "shards", nil, "`COUNTS` of shards (default: the cache's own choice)")
-	f.IntVarP(&b.capacity, "capacity", "c", loadtest.Capacity, "entries in the cache")
+	b.capacity = loadtest.Capacity
+	f.VarP((*entriesFlag)(&b.capacity), "capacity", "c", "entries in the cache (1000, 64k)")
 	f.IntVar(&b.rounds, "rounds", 5, "turns that each policy gets")
 	f.DurationVar(&b.budget, "budget", 20*time.Second, "about how long to run")
 	f.BoolVar(&b.latency, "latency", false, "also time single calls")

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 
 	"github.com/spf13/cobra"
+
+	"github.com/winnowcache/winnow/internal/tools/report"
 )
 
 // outputFormat is the value of --output.
@@ -45,7 +47,7 @@ func writeJSON[T any](w io.Writer, v T) error {
 }
 
 // reportPath is the value of --report. It is checked as it is parsed, so that a
-// mistyped folder does not cost a long run.
+// mistyped path does not cost a long run.
 type reportPath string
 
 func (p *reportPath) String() string { return string(*p) }
@@ -55,8 +57,8 @@ func (p *reportPath) Set(s string) error {
 	if info, err := os.Stat(filepath.Dir(s)); err != nil || !info.IsDir() {
 		return fmt.Errorf("there is no folder %s", filepath.Dir(s))
 	}
-	if info, err := os.Stat(s); err == nil && info.IsDir() {
-		return errors.New("it is a folder")
+	if err := report.CheckTarget(s); err != nil {
+		return err
 	}
 	*p = reportPath(s)
 	return nil

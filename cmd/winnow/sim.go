@@ -3,7 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -16,21 +16,25 @@ import (
 // simPolicies are compared unless --policy says otherwise, along with belady.
 var simPolicies = []string{"adaptive", "s3fifo", "tinylfu", "arc", "sieve", "lru", "fifo"}
 
-// defaultBeladyLimit keeps belady, where no one asked for it, to a few hundred megabytes.
+// defaultBeladyLimit bounds the time and memory of belady, where no one asked for it.
 const defaultBeladyLimit = 10_000_000
 
 func newSimCommand() *cobra.Command {
-	var policies, capacities []string
+	var policies, capacities, ttls []string
+	memory := memoryFlag(defaultMemory)
 	var shards int
 	cmd := &cobra.Command{
 		Use:   "sim [TRACE]",
 		Short: "Compare policies and capacities by their misses on a trace",
 		Long: `Replay a trace through the real cache, for each policy at each capacity.
 
-TRACE is a file, or - for standard input: a key a line, CSV, TSV, ARC, LIRS,
-oracleGeneral, a Twitter cache trace or a winnow recording; plain, gzip or zstd.
+TRACE is a file, or - for standard input: an access log, Redis MONITOR output,
+JSON Lines, logfmt, CSV, TSV, a key a line, a winnow recording, or a trace in the
+ARC, LIRS, oracleGeneral or Twitter format; plain, gzip or zstd.
 Without it, a built-in synthetic trace is used.`,
-		Example: `  winnow sim requests.csv.gz --key-column url
+		Example: `  winnow sim access.log --ttl 1m,10m,1h
+  winnow sim requests.csv.gz --key-column url
+  winnow sim app.log --key-pattern 'looked up (\S+)'
   winnow sim oltp.arc --policy lru,sieve,belady --capacity 1000,5% -o json
   winnow sim service.rec --report curves.html`,
 		Args: cobra.MaximumNArgs(1),
@@ -40,11 +44,13 @@ Without it, a built-in synthetic trace is used.`,
 		"`NAMES` from 'winnow policies', or all (default "+strings.Join(simPolicies, ",")+",belady)")
 	f.StringSliceVarP(&capacities, "capacity", "c", nil,
 		"`SIZES` in entries (1000, 64k), shares of the distinct keys (5%) or bytes (64MiB) (default 1%,2%,5%,10%,25%,50%)")
+	f.StringSliceVar(&ttls, "ttl", nil, "`DURATIONS` (90s, 10m, 1h, 7d, never) to try in place of the trace's own TTLs")
+	f.Var(&memory, "memory", "the most memory to use; caches that need more replay a sample of the keys")
 	f.IntVar(&shards, "shards", 1, "shards in each cache; with 1, every policy is its exact algorithm")
 	read, output, reportFile := addTraceFlags(cmd), addOutputFlag(cmd), addReportFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		for _, name := range []string{"policy", "capacity"} {
+		for _, name := range []string{"policy", "capacity", "ttl"} {
 			if list, _ := f.GetStringSlice(name); f.Changed(name) && len(list) == 0 {
 				return usagef("--%s is empty", name)
 			}
@@ -53,9 +59,16 @@ Without it, a built-in synthetic trace is used.`,
 		if err != nil {
 			return usageError{err}
 		}
-		if len(args) > 0 && sameFile(args[0], *reportFile) {
-			return usagef("--report would overwrite the trace")
+		if options.TTLs, err = parseTTLs(ttls); err != nil {
+			return usageError{err}
 		}
+		if len(ttls) > 0 && len(policies) == 0 {
+			options.Belady = false // It knows nothing of TTLs.
+		}
+		// The collector would let garbage double the caches. The rest of the budget is for
+		// that, and for reading.
+		options.Memory = int64(memory) / 4 * 3
+		defer debug.SetMemoryLimit(debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), int64(memory)/8*7)))
 		trace, err := openTrace(cmd, args, read)
 		if err != nil {
 			return err
@@ -69,7 +82,8 @@ Without it, a built-in synthetic trace is used.`,
 		if err != nil {
 			return err
 		}
-		view := simView{trace: trace, results: results, inBytes: slices.ContainsFunc(options.Capacities, inBytes)}
+		weighted := slices.ContainsFunc(options.Capacities, inBytes) || len(capacities) == 0 && trace.Info().MaxWeight > 0
+		view := simView{trace: trace, results: results, inBytes: weighted}
 		if err := view.write(cmd.OutOrStdout(), *output); err != nil || *reportFile == "" {
 			return err
 		}
@@ -133,10 +147,4 @@ func simulate(cmd *cobra.Command, trace *sim.Trace, options sim.Options) ([]sim.
 	status.clear()
 	printNotes(cmd, trace)
 	return results, err
-}
-
-func sameFile(a, b string) bool {
-	x, errA := os.Stat(a)
-	y, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(x, y)
 }

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 
+	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/internal/tools/report"
 	"github.com/winnowcache/winnow/sim"
 )
@@ -31,6 +32,9 @@ type simRecord struct {
 	Misses       int64   `json:"misses"`
 	MissRatio    float64 `json:"miss_ratio"`
 	*simBytes
+	// TTL is in seconds, where zero is never. It is there only with --ttl.
+	TTL    *float64 `json:"ttl_seconds,omitempty"`
+	Sample float64  `json:"sample,omitempty"`
 }
 
 type simBytes struct {
@@ -52,6 +56,8 @@ func (v simView) write(w io.Writer, format outputFormat) error {
 
 func (v simView) sized() bool { return v.trace.Info().Sized && v.results[0].Bytes > 0 }
 
+func (v simView) byTTL() bool { return v.results[0].TTL != 0 }
+
 func (v simView) unit() string {
 	if v.inBytes {
 		return "bytes"
@@ -61,7 +67,16 @@ func (v simView) unit() string {
 
 func (v simView) records() (records []simRecord) {
 	for _, r := range v.results {
-		record := simRecord{v.trace.Name(), r.Policy, r.Capacity, v.unit(), r.Shards, r.Requests, r.Misses, r.MissRatio(), nil}
+		record := simRecord{
+			Trace: v.trace.Name(), Policy: r.Policy, Capacity: r.Capacity, CapacityUnit: v.unit(), Shards: r.Shards,
+			Requests: r.Requests, Misses: r.Misses, MissRatio: r.MissRatio(), Sample: r.Sample,
+		}
+		if v.byTTL() {
+			record.TTL = new(float64)
+			if r.TTL != winnow.Forever {
+				*record.TTL = r.TTL.Seconds()
+			}
+		}
 		if v.sized() {
 			record.simBytes = &simBytes{r.Bytes, r.MissedBytes, r.ByteMissRatio()}
 		}
@@ -75,6 +90,9 @@ func (v simView) csv() report.Table {
 	if v.sized() {
 		t.Header = append(t.Header, "bytes", "missed_bytes", "byte_miss_ratio")
 	}
+	if v.byTTL() {
+		t.Header = append(t.Header, "ttl_seconds")
+	}
 	ratio := func(x float64) string { return strconv.FormatFloat(x, 'f', 6, 64) }
 	for _, r := range v.records() {
 		row := []string{
@@ -84,6 +102,9 @@ func (v simView) csv() report.Table {
 		if v.sized() {
 			row = append(row, fmt.Sprint(r.Bytes), fmt.Sprint(r.MissedBytes), ratio(r.ByteMissRatio))
 		}
+		if v.byTTL() {
+			row = append(row, strconv.FormatFloat(*r.TTL, 'f', -1, 64))
+		}
 		t.Rows = append(t.Rows, row)
 	}
 	return t
@@ -92,10 +113,12 @@ func (v simView) csv() report.Table {
 func (v simView) summary() string {
 	info, first := v.trace.Info(), v.results[0]
 	s := fmt.Sprintf("%s (%s): %s requests, shards: %d", v.trace.Name(), info.Format, grouped(first.Requests), first.Shards)
-	if info.Timed {
+	if info.Timed && !v.byTTL() {
 		s += ", with TTLs"
 	}
-	if info.Capacity > 0 {
+	if info.MaxWeight > 0 {
+		s += ", recorded at a weight of " + grouped(info.MaxWeight)
+	} else if info.Capacity > 0 {
 		s += ", recorded at capacity " + grouped(info.Capacity)
 	}
 	return s
@@ -109,18 +132,29 @@ func (v simView) table() report.Table {
 	if v.sized() {
 		t.Header = append(t.Header, "byte miss ratio")
 	}
+	if v.byTTL() {
+		t.Header = slices.Insert(t.Header, 1, "ttl")
+	}
 	for i, r := range v.results {
-		if i > 0 && r.Capacity != v.results[i-1].Capacity && v.results[0].Capacity == v.results[1].Capacity {
+		// A gap follows each group of policies, or with one policy, each group of TTLs.
+		if i > 0 && (!rivals(r, v.results[i-1]) && rivals(v.results[0], v.results[1]) ||
+			r.Capacity != v.results[i-1].Capacity && v.results[0].Capacity == v.results[1].Capacity) {
 			t.Rows = append(t.Rows, nil)
 		}
 		row := []string{fmt.Sprint(r.Capacity), r.Policy, fmt.Sprint(r.Misses), asPercent(r.MissRatio())}
 		if v.sized() {
 			row = append(row, asPercent(r.ByteMissRatio()))
 		}
+		if v.byTTL() {
+			row = slices.Insert(row, 1, formatTTL(r.TTL))
+		}
 		t.Rows = append(t.Rows, append(row, v.remark(r)))
 	}
 	return t
 }
+
+// rivals are results that differ only in their policy.
+func rivals(a, b sim.Result) bool { return a.Capacity == b.Capacity && a.TTL == b.TTL }
 
 // remark marks the bound, and the best of the real policies if they differ.
 func (v simView) remark(r sim.Result) (remark string) {
@@ -129,7 +163,7 @@ func (v simView) remark(r sim.Result) (remark string) {
 	}
 	for _, other := range v.results {
 		switch {
-		case other.Capacity != r.Capacity || other.Policy == sim.Belady:
+		case !rivals(other, r) || other.Policy == sim.Belady:
 		case other.Misses < r.Misses:
 			return ""
 		case other.Misses > r.Misses:
@@ -141,15 +175,31 @@ func (v simView) remark(r sim.Result) (remark string) {
 
 func (v simView) page() report.Page {
 	about := report.Section{Blocks: []report.Block{report.Text(v.summary() + ".")}}
-	for _, note := range v.trace.Notes() {
+	for _, note := range traceNotes(v.trace) {
 		about.Blocks = append(about.Blocks, report.Text("Note: "+note+"."))
 	}
-	sections := []report.Section{about, v.curves("Miss ratio", "requests", sim.Result.MissRatio)}
+	sections := append([]report.Section{about}, v.curvesByTTL("Miss ratio", "requests", sim.Result.MissRatio)...)
 	if v.sized() {
-		sections = append(sections, v.curves("Byte miss ratio", "bytes", sim.Result.ByteMissRatio))
+		sections = append(sections, v.curvesByTTL("Byte miss ratio", "bytes", sim.Result.ByteMissRatio)...)
 	}
 	all := report.Section{Heading: "Every result", Blocks: []report.Block{v.table()}}
 	return report.Page{Title: "winnow sim", Sections: append(sections, all)}
+}
+
+// curvesByTTL is curves for each TTL, or for the trace's own.
+func (v simView) curvesByTTL(heading, of string, measure func(sim.Result) float64) (sections []report.Section) {
+	for _, first := range v.results {
+		if first.Capacity != v.results[0].Capacity || first.Policy != v.results[0].Policy {
+			continue
+		}
+		part, title := v, heading
+		part.results = slices.DeleteFunc(slices.Clone(v.results), func(r sim.Result) bool { return r.TTL != first.TTL })
+		if v.byTTL() {
+			title += ", TTL " + formatTTL(first.TTL)
+		}
+		sections = append(sections, part.curves(title, of, measure))
+	}
+	return sections
 }
 
 // curves draws one measure against capacity, and tabulates it by policy.

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -28,15 +30,21 @@ func (f *formatFlag) Set(s string) error {
 func addTraceFlags(cmd *cobra.Command) *sim.ReadOptions {
 	var o sim.ReadOptions
 	f := cmd.Flags()
-	f.Var((*formatFlag)(&o.Format), "format", "keys, csv, tsv, arc, lirs, oracleGeneral, twitter or recording (default: recognise it)")
+	f.Var((*formatFlag)(&o.Format), "format",
+		"keys, csv, tsv, access, redis, jsonl, logfmt, arc, lirs, oracleGeneral, twitter or recording (default: recognise it)")
+	f.StringVar(&o.Delimiter, "delimiter", "", "the `CHARACTER` between a table's columns, or tab or space (default: recognise it)")
+	f.StringVar(&o.KeyPattern, "key-pattern", "",
+		"a `REGEXP` whose first group is the key in each line; groups may be named key, op, count, size, time and ttl")
 	for name, flag := range map[string]struct {
 		value *string
 		usage string
 	}{
-		"key":  {&o.KeyColumn, "of keys in a CSV or TSV trace, by name or by number from 1"},
-		"size": {&o.SizeColumn, `of sizes in bytes, or "none"`},
-		"time": {&o.TimeColumn, `of times, or "none"`},
-		"ttl":  {&o.TTLColumn, `of TTLs, or "none"`},
+		"key":   {&o.KeyColumn, "or field of keys, by name or by number from 1"},
+		"op":    {&o.OpColumn, `of operations such as GET and SET, or "none"`},
+		"count": {&o.CountColumn, `of repeat counts, or "none"`},
+		"size":  {&o.SizeColumn, `of sizes in bytes, or "none"`},
+		"time":  {&o.TimeColumn, `of times, or "none"`},
+		"ttl":   {&o.TTLColumn, `of TTLs, or "none"`},
 	} {
 		f.StringVar(flag.value, name+"-column", "", "the `COLUMN` "+flag.usage)
 	}
@@ -48,7 +56,7 @@ func addTraceFlags(cmd *cobra.Command) *sim.ReadOptions {
 func openTrace(cmd *cobra.Command, args []string, o *sim.ReadOptions) (*sim.Trace, error) {
 	switch {
 	case len(args) == 0 && *o != sim.ReadOptions{}:
-		return nil, usageError{errors.New("--format and the columns describe a trace; name a file, or - for standard input")}
+		return nil, usageError{errors.New("--format, --delimiter, --key-pattern and the columns describe a trace; name a file, or - for standard input")}
 	case len(args) == 0:
 		return sim.Synthetic(), nil
 	case args[0] == "-":
@@ -68,9 +76,17 @@ func interruptible(ctx context.Context, r io.Reader) io.Reader {
 	return out
 }
 
-// printNotes tells what was skipped or assumed in reading a trace.
+// traceNotes tells what was taken as the key, and what was skipped or assumed.
+func traceNotes(t *sim.Trace) []string {
+	notes, key := t.Notes(), t.KeyField()
+	if key == "" || slices.ContainsFunc(notes, func(note string) bool { return strings.Contains(note, key+" as the key") }) {
+		return notes
+	}
+	return slices.Insert(notes, 0, "took "+key+" as the key")
+}
+
 func printNotes(cmd *cobra.Command, t *sim.Trace) {
-	for _, note := range t.Notes() {
+	for _, note := range traceNotes(t) {
 		fmt.Fprintln(cmd.ErrOrStderr(), report.Printable("note: "+t.Name()+": "+note))
 	}
 }

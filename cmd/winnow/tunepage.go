@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -20,8 +21,13 @@ func (v tuneView) page() report.Page {
 		return chart
 	}
 	curve := report.LineChart{Title: "Miss ratio of the chosen configuration", XLabel: "capacity", YLabel: "misses, %", LogX: true}
+	if v.options.MaxWeight > 0 {
+		curve.XLabel = "MaxWeight"
+	}
+	curve.Series = []report.Series{{Name: v.Best.Policy}}
 	for _, p := range v.Curve {
-		addPoint(&curve, v.Best.Policy, p.Capacity, 100*(1-p.HitRatio))
+		point := report.Point{X: float64(cmp.Or(p.MaxWeight, int64(p.Capacity))), Y: 100 * (1 - p.HitRatio)}
+		curve.Series[0].Points = append(curve.Series[0].Points, point)
 	}
 	page := report.Page{Title: "winnow tune", Sections: []report.Section{
 		{Blocks: advice},

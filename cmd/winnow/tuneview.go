@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"go/format"
 	"io"
 	"slices"
 	"strings"
@@ -23,6 +24,7 @@ type tuneView struct {
 type tuneRecord struct {
 	Source     string            `json:"source"`
 	Capacity   int               `json:"capacity"`
+	MaxWeight  int64             `json:"max_weight,omitempty"`
 	Goroutines int               `json:"goroutines"`
 	Policy     string            `json:"policy"`
 	Shards     int               `json:"shards"`
@@ -94,7 +96,8 @@ func (v tuneView) points() (points []projectedPoint) {
 
 func (v tuneView) record() tuneRecord {
 	r := tuneRecord{
-		Source: v.source, Capacity: v.options.Capacity, Goroutines: v.Goroutines, Policy: v.Best.Policy, Shards: v.Best.Shards,
+		Source: v.source, Capacity: v.options.Capacity, MaxWeight: v.options.MaxWeight,
+		Goroutines: v.Goroutines, Policy: v.Best.Policy, Shards: v.Best.Shards,
 		Config: v.config(), Reasons: v.Reasons, Warnings: v.warnings(), Trials: v.trials(),
 	}
 	for _, hot := range v.HotKeys {
@@ -106,8 +109,8 @@ func (v tuneView) record() tuneRecord {
 	return r
 }
 
-func (v tuneView) write(w io.Writer, format outputFormat) error {
-	switch format {
+func (v tuneView) write(w io.Writer, output outputFormat) error {
+	switch output {
 	case outputJSON:
 		return writeJSON(w, v.record())
 	case outputCSV:
@@ -153,8 +156,12 @@ func wrap(text string) string {
 }
 
 func (v tuneView) summary() string {
-	return fmt.Sprintf("Tuned for %s at capacity %s, with %d goroutines on %s. Hit ratios are from %s requests in order.",
-		v.source, grouped(int64(v.options.Capacity)), v.Goroutines, machine(), grouped(int64(v.Replayed)))
+	limit := "capacity " + grouped(int64(v.options.Capacity))
+	if v.options.MaxWeight > 0 {
+		limit = "a weight of " + grouped(v.options.MaxWeight)
+	}
+	return fmt.Sprintf("Tuned for %s at %s, with %d goroutines on %s. Hit ratios are from %s requests in order.",
+		v.source, limit, v.Goroutines, machine(), grouped(int64(v.Replayed)))
 }
 
 func (v tuneView) table() report.Table {
@@ -243,11 +250,11 @@ func (v tuneView) warnings() (warnings []string) {
 	if share := v.trace.info.Share; share < 1 {
 		warnings = append(warnings, fmt.Sprintf("The recording holds %.3g%% of the keys, and was scaled up. A hot key outside it is not seen.", 100*share))
 	}
-	if v.Replayed < len(v.trace.keys) {
+	if v.Replayed < v.trace.reads {
 		warnings = append(warnings, fmt.Sprintf("The budget allowed hit ratios over only the first %s of %s requests. Raise --budget to use more.",
-			grouped(int64(v.Replayed)), grouped(int64(len(v.trace.keys)))))
+			grouped(int64(v.Replayed)), grouped(int64(v.trace.reads))))
 	}
-	if misses := (1 - v.Best.HitRatio) * float64(v.Replayed); misses <= v.trace.info.Share*float64(v.options.Capacity) {
+	if v.trace.neverFills(v.options) {
 		warnings = append(warnings, "The cache never filled, so these requests cannot tell policies apart by their hits.")
 	}
 	return warnings
@@ -274,6 +281,13 @@ func (v tuneView) config() string {
 	if v.Projection != nil {
 		shards += fmt.Sprintf(" // projected for %d cores", v.Projection.Cores)
 	}
-	return fmt.Sprintf("// import %q\n%swinnow.Config[K, V]{\n\tCapacity: %d,\n\tShards:   %s\n\tPolicy:   %s,\n}",
-		module+path, preamble, v.options.Capacity, shards, expression)
+	limit := fmt.Sprintf("Capacity: %d,", v.options.Capacity)
+	if v.options.MaxWeight > 0 {
+		limit = fmt.Sprintf("MaxWeight: %d,\nWeigher: weigh, // func(K, V) int64, in the unit of the trace's sizes", v.options.MaxWeight)
+	}
+	literal := fmt.Appendf(nil, "winnow.Config[K, V]{\n%s\nShards: %s\nPolicy: %s,\n}", limit, shards, expression)
+	if aligned, err := format.Source(literal); err == nil {
+		literal = aligned
+	}
+	return fmt.Sprintf("// import %q\n%s%s", module+path, preamble, literal)
 }
