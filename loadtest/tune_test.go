@@ -13,6 +13,7 @@ import (
 	"github.com/winnowcache/winnow/fifo"
 	"github.com/winnowcache/winnow/lru"
 	"github.com/winnowcache/winnow/policy"
+	"github.com/winnowcache/winnow/sim"
 )
 
 // loop requests keys 1 to n over and over, each followed by key 0.
@@ -63,13 +64,17 @@ func TestTuneScalesARecording(t *testing.T) {
 
 func TestTuneRefusesBadOptions(t *testing.T) {
 	for want, options := range map[string]TuneOptions{
-		"Capacity":    {},
-		"Budget":      {Capacity: 1, Budget: -1},
-		"Cores":       {Capacity: 1, Cores: -1},
-		"Shards":      {Capacity: 1, Shards: []int{0}},
-		"Share":       {Capacity: 1, Share: 0.5},
-		"goroutines":  {Capacity: 1, Goroutines: -1},
-		"no requests": {Capacity: 1, Trace: []uint64{}},
+		"Capacity":          {},
+		"Budget":            {Capacity: 1, Budget: -1},
+		"Cores":             {Capacity: 1, Cores: -1},
+		"Shards":            {Capacity: 1, Shards: []int{0}},
+		"Share":             {Capacity: 1, Share: 0.5},
+		"goroutines":        {Capacity: 1, Goroutines: -1},
+		"with sizes":        {MaxWeight: 1, Trace: []uint64{1}},
+		"excludes Capacity": {MaxWeight: 1, Capacity: 1},
+		"excludes Trace":    {Capacity: 1, Trace: []uint64{1}, Requests: []sim.Request{{}}},
+		"no reads":          {Capacity: 1, Requests: []sim.Request{{Op: sim.Set}}},
+		"no requests":       {Capacity: 1, Trace: []uint64{}},
 	} {
 		_, err := Tune(t.Context(), options)
 		require.ErrorContains(t, err, want)
@@ -160,4 +165,30 @@ func TestFitSeparatesNearFromFar(t *testing.T) {
 	require.InEpsilon(t, 11_000, models[1].far.work+models[1].far.hold, 1e-9)
 	require.InEpsilon(t, 4000, models[0].near.work+models[0].near.hold, 1e-9)
 	require.InEpsilon(t, 1e6, models[1].throughput(slices.Repeat([]uint64{1000}, 64), 2), 0.03)
+}
+
+func TestTuneReplaysAWorkloadsOwnMix(t *testing.T) {
+	for name, want := range map[string]float64{"read": 1, "mixed": 1, "write": 0} {
+		w, err := LookupWorkload(name)
+		require.NoError(t, err)
+		tuning, err := Tune(t.Context(), TuneOptions{Capacity: 128, Workload: w, Shards: []int{1}, Budget: 1})
+		require.NoError(t, err)
+		require.Equal(t, want, tuning.Best.HitRatio, name)
+		require.Equal(t, 128*requestsPerEntry, tuning.Replayed, name)
+	}
+}
+
+func TestAShortBudgetReplaysTheFirstReads(t *testing.T) {
+	// Every key is written just before it is read.
+	requests := make([]sim.Request, 3*fewestReplayed)
+	for i := range requests {
+		requests[i] = sim.Request{Key: uint64(i / 2), Size: 10, Op: []sim.Op{sim.Set, sim.Lookup}[i%2]}
+	}
+	tuning, err := Tune(t.Context(), TuneOptions{
+		MaxWeight: 1000, Requests: requests, Info: sim.Info{Sized: true},
+		Policies: []policy.Factory{fifo.New()}, Shards: []int{1}, Budget: 1,
+	})
+	require.NoError(t, err)
+	require.Equal(t, fewestReplayed, tuning.Replayed)
+	require.Equal(t, CurvePoint{Capacity: 25, MaxWeight: 250, HitRatio: 1}, tuning.Curve[0])
 }

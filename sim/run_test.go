@@ -272,7 +272,7 @@ func TestRunRefusesBadOptions(t *testing.T) {
 
 func TestParseCapacity(t *testing.T) {
 	for text, want := range map[string]Capacity{
-		"1000": {Entries: 1000}, " 64k": {Entries: 64_000}, "1.1M": {Entries: 1_100_000}, "1e6": {Entries: 1e6},
+		"1000": {Entries: 1000}, " 64k": {Entries: 64_000}, "1.1M": {Entries: 1_100_000}, "1e6": {Entries: 1e6}, "0x1b": {Entries: 27},
 		"0.5%": {Percent: 0.5}, "64 MiB": {Bytes: 64 << 20}, "1gb": {Bytes: 1e9},
 	} {
 		got, err := ParseCapacity(text)

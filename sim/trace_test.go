@@ -282,6 +282,9 @@ func FuzzTrace(f *testing.F) {
 	for _, file := range goodFiles {
 		f.Add(file.text, uint8(len(formats)), file.options.KeyColumn)
 	}
+	for _, log := range goodLogs {
+		f.Add(log.text, uint8(len(formats)), log.options.KeyColumn)
+	}
 	f.Add(gzipped(f, "1\n2\n"), uint8(0), "")
 	f.Add(zstded(f, "time,key,size,ttl\n1,a,2,3\n"), uint8(1), "")
 	f.Add("winnow-recording version=1 share=0.5 capacity=5\n0123456789abcdef\ntally recorded=1 dropped=0 requests=2\nend\n", uint8(7), "")

@@ -25,7 +25,7 @@ func measuring(t *testing.T, code int, stdin, line string, more ...string) (stdo
 	return out.String(), errOut.String()
 }
 
-const briefBench = "bench --capacity 256 --budget 1ms --rounds 1 "
+const briefBench = "bench --capacity 0.256k --budget 1ms --rounds 1 "
 
 func TestBenchMarksRowsBeyondTheCores(t *testing.T) {
 	page := filepath.Join(t.TempDir(), "bench.html")

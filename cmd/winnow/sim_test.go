@@ -91,6 +91,10 @@ func TestSimFailures(t *testing.T) {
 		"sim absent.csv":                       {exitFailure, "absent.csv"},
 		"sim -":                                {exitFailure, "standard input: the trace has no requests"},
 		"sim -p best":                          {exitUsage, `unknown policy "best"`},
+		"sim --ttl 60":                         {exitUsage, `the TTL "60"`},
+		"sim --ttl 1m1d":                       {exitUsage, `the TTL "1m1d"`},
+		"sim --ttl 1m":                         {exitFailure, "--ttl needs times"},
+		"sim --memory 1MB":                     {exitUsage, "128MiB or more"},
 		"sim -c 0":                             {exitUsage, `capacity "0"`},
 		"sim --capacity=":                      {exitUsage, "--capacity is empty"},
 		"sim --shards 0":                       {exitUsage, "--shards is 0"},
@@ -130,4 +134,58 @@ func TestProgressRewritesOneLine(t *testing.T) {
 	p.show("too long")
 	p.clear()
 	assert.Equal(t, "\rtoo l\r     \r", out.String())
+}
+
+func TestSimTriesOtherTTLs(t *testing.T) {
+	const log = "ts=0 key=a\nts=90 key=a\nts=100 key=a\nts=90000 key=a\n"
+	page := filepath.Join(t.TempDir(), "sim.html")
+	code, out, errs := runLine(t, log, "sim - -p lru -c 5 --ttl 10m,1m,never,1.5d --report", page)
+	require.Zero(t, code, errs)
+	assert.Equal(t, `standard input (logfmt): 4 requests, shards: 1
+
+capacity  ttl    policy  misses  miss ratio
+       5  1m     lru          3      75.00%
+       5  10m    lru          2      50.00%
+       5  36h    lru          1      25.00%
+       5  never  lru          1      25.00%
+`, out)
+	assert.Contains(t, errs, `note: standard input: took the field "key" as the key`)
+	html, err := os.ReadFile(page)
+	require.NoError(t, err)
+	assert.Equal(t, 4, strings.Count(string(html), "<h2>Miss ratio, TTL "))
+
+	_, out, _ = runLine(t, log, "sim - -p lru -c 5 --ttl 1m,0 -o csv")
+	assert.Regexp(t, `miss_ratio,ttl_seconds\n.*,0.750000,60\n.*,0.250000,0\n$`, out)
+	_, out, _ = runLine(t, log, "sim - -c 5 --ttl 1m -o json")
+	assert.Equal(t, len(simPolicies), strings.Count(out, `"ttl_seconds": 60`))
+}
+
+func TestSimNamesTheKeyOnce(t *testing.T) {
+	for _, c := range [][3]string{
+		{"n,key\n1,a\n", "", `column 2 ("key")`},
+		{"n,url\n1,a\n", "", `column 2 ("url")`},
+		{"1:a\n", "--delimiter : --key-column 2", "column 2"},
+		{"saw <a>\n", "--key-pattern <(.)>", `the field "key"`},
+	} {
+		code, _, errs := runLine(t, c[0], "sim - -c 1 "+c[1])
+		require.Zero(t, code, errs)
+		assert.Equal(t, 1, strings.Count(errs, "took "+c[2]+" as the key"), errs)
+	}
+}
+
+func TestAReportReplacesOnlyAReport(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "service.rec")
+	require.NoError(t, os.WriteFile(path, []byte(anomalyTrace), 0o600))
+	for _, command := range []string{"sim", "tune", "bench"} {
+		code, _, errs := runLine(t, "", command+" --report", path)
+		assert.Equal(t, exitUsage, code)
+		assert.Contains(t, errs, "not a report")
+	}
+	kept, err := os.ReadFile(path)
+	require.NoError(t, err)
+	assert.Equal(t, anomalyTrace, string(kept))
+	for range 2 {
+		code, _, errs := runLine(t, anomalyTrace, "sim - -c 3 --report", path+".html")
+		assert.Zero(t, code, errs)
+	}
 }

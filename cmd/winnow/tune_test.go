@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"go/parser"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -49,7 +50,7 @@ func TestTuneNamesAHotKey(t *testing.T) {
 	require.Len(t, r.Trials, 2)
 }
 
-func TestTuneReportsARecording(t *testing.T) {
+func sampledRecording(t *testing.T) string {
 	c, err := winnow.New(winnow.Config[int, int]{Capacity: 500})
 	require.NoError(t, err)
 	var recording bytes.Buffer
@@ -59,9 +60,12 @@ func TestTuneReportsARecording(t *testing.T) {
 		c.Get(i % 700)
 	}
 	require.NoError(t, recorder.Close())
+	return recording.String()
+}
 
+func TestTuneReportsARecording(t *testing.T) {
 	page := filepath.Join(t.TempDir(), "tune.html")
-	out, _ := measuring(t, 0, recording.String(), briefTune+"- -p fifo --cores 4 --report", page)
+	out, _ := measuring(t, 0, sampledRecording(t), briefTune+"- -p fifo --cores 4 --report", page)
 	require.Contains(t, out, "Capacity: 500,")
 	require.Contains(t, out, "holds 50% of the keys")
 	html, err := os.ReadFile(page)
@@ -85,4 +89,54 @@ func TestConstructorsMatchTheRegistry(t *testing.T) {
 		require.Contains(t, registry.Names(), name)
 		require.Regexp(t, fmt.Sprintf(`\{%q, \w+\(%s[,)]`, name, strings.TrimSuffix(expression, "()")), string(source))
 	}
+}
+
+// serviceLog has reads, writes and deletes, with sizes and TTLs.
+func serviceLog() string {
+	var b strings.Builder
+	b.WriteString("time,op,key,size,ttl\n")
+	random := rand.New(rand.NewPCG(1, 2))
+	for i := range 4000 {
+		key, op := random.IntN(1+random.IntN(400)), []string{"get", "get", "get", "set", "del"}[random.IntN(5)]
+		fmt.Fprintf(&b, "%d,%s,k%d,%d,%d\n", i, op, key, 10+key%7*50, 100+key)
+	}
+	return b.String()
+}
+
+func TestTuneAgreesWithSim(t *testing.T) {
+	for _, c := range [][2]string{
+		{serviceLog(), "60"}, {serviceLog(), "20%"}, {serviceLog(), "8KB"}, {sampledRecording(t), "500"},
+	} {
+		flags := "- -p sieve,lru -o json -c " + c[1]
+		out, _ := measuring(t, 0, c[0], briefTune+flags)
+		var tuned tuneRecord
+		require.NoError(t, json.Unmarshal([]byte(out), &tuned))
+		require.Len(t, tuned.Trials, 4)
+		for i, trial := range tuned.Trials {
+			out, _ := measuring(t, 0, c[0], fmt.Sprintf("sim %s --shards %d", flags, trial.Shards))
+			var simulated []struct {
+				Capacity  int64
+				MissRatio float64 `json:"miss_ratio"`
+			}
+			require.NoError(t, json.Unmarshal([]byte(out), &simulated))
+			require.Equal(t, simulated[i/2].Capacity, int64(tuned.Capacity)+tuned.MaxWeight)
+			require.Equal(t, 1-simulated[i/2].MissRatio, trial.HitRatio, c[1])
+		}
+	}
+}
+
+func TestTunePrintsMaxWeight(t *testing.T) {
+	out, _ := measuring(t, 0, serviceLog(), briefTune+"- -p lru -c 8KiB --report", filepath.Join(t.TempDir(), "tune.html"))
+	require.Regexp(t, `\{\n\tMaxWeight: 8192,\n\tWeigher:   weigh,.*\n\tShards:    [14],`, out)
+	require.NotContains(t, out, "Capacity:")
+	require.NotContains(t, out, "never filled")
+	out, _ = measuring(t, 0, serviceLog(), briefTune+"- -p lru -c 1MB")
+	require.Contains(t, out, "never filled")
+	_, message := measuring(t, exitFailure, anomalyTrace, "tune - -c 1KB")
+	require.Contains(t, message, "needs a trace with sizes")
+
+	recorded := loadedTrace{info: sim.Info{Sized: true, Share: 1, MaxWeight: 77}}
+	capacity, maxWeight, err := recorded.limit(sim.Capacity{})
+	require.NoError(t, err)
+	require.Equal(t, [2]int64{0, 77}, [2]int64{int64(capacity), maxWeight})
 }

@@ -58,3 +58,25 @@ func TestTableAsTextAndCSV(t *testing.T) {
 	require.NoError(t, table.WriteCSV(&csv))
 	assert.Equal(t, "name,n\n2q,-1.5\n'=A1\ufffd,10%\n\"'@b,c\",\n", csv.String())
 }
+
+func TestOnlyAPageIsReplaced(t *testing.T) {
+	// Pages that are already on disk begin so, whatever becomes of the template.
+	const earlier = `<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>winnow sim</title>`
+	for content, replaced := range map[string]bool{
+		"": true, earlier: true, strings.ReplaceAll(earlier, "\n", "\r\n"): true,
+		"a\nb\n": false, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<title>Home</title>": false,
+	} {
+		path := filepath.Join(t.TempDir(), "page.html")
+		require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
+		assert.Equal(t, replaced, Page{Title: "new"}.WriteFile(path) == nil, content)
+		after, err := os.ReadFile(path)
+		require.NoError(t, err)
+		assert.Equal(t, replaced, string(after) != content, content)
+	}
+}
