@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 )
@@ -92,6 +91,3 @@ func (c *traceClock) end(t *Trace, err error) error {
 	c.late.note(t, "the time goes back; the latest time so far was used")
 	return err
 }
-
-// ttlUnit returns the unit of a column of TTLs.
-func ttlUnit(heading []byte) time.Duration { return cmp.Or(unitOf(heading), time.Second) }

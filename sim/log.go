@@ -213,33 +213,46 @@ func (r *logReader) next() (line, [][]byte, error) {
 				r.row[i] = f.value
 			}
 		}
-		switch key := r.row[r.columns[keyColumn]]; {
+		key := r.row[r.columns[keyColumn]]
+		if hasNew {
+			if err := r.admitNew(ln, len(key) > 0); err != nil {
+				return ln, nil, err
+			}
+		}
+		switch {
 		case len(key) == 0:
 			r.keyless.add(ln.number)
 			continue
 		case &key[0] == &jsonList[0]:
 			return ln, nil, ln.errorf("the key is a list; write a line for each key, or choose another field with --key-column")
-		case hasNew:
-			err = r.admitNew(ln)
 		}
 		r.awaited = slices.DeleteFunc(r.awaited, func(column int) bool { return len(r.row[column]) > 0 })
-		return ln, r.row, err
+		return ln, r.row, nil
 	}
 }
 
 // admitNew looks at the fields that the header lacks. One that would have changed the
 // meaning of the requests must not go unseen.
-func (r *logReader) admitNew(ln line) error {
+func (r *logReader) admitNew(ln line, hasKey bool) error {
 	for _, f := range r.fields {
 		if _, ok := r.indexes[string(f.name)]; ok {
 			continue
 		}
+		if r.choices[keyColumn] == "" && keyColumn.rank(f.name) < keyColumn.rank(r.heading(keyColumn)) {
+			return ln.errorf("the field %s is in none of the first lines, which made %s the key; choose with --key-column",
+				excerpt(f.name), excerpt(r.heading(keyColumn)))
+		}
+		matters := false
 		for _, role := range []role{opColumn, countColumn, ttlColumn} {
-			if _, isOp := columnOps.find(f.value); r.choices[role] == "" && !r.has(role) && role.matches(f.name, "") && (isOp || role != opColumn) {
+			if r.choices[role] != "" || r.has(role) || !role.matches(f.name, "") {
+				continue
+			}
+			if _, isOp := columnOps.find(f.value); hasKey && (isOp || role != opColumn) {
 				return ln.errorf("the field %s is in none of the first lines; pass --%s-column with its name, or with none", excerpt(f.name), role)
 			}
+			matters = true // on another line
 		}
-		if len(r.indexes) < 2*mostFields {
+		if !matters && len(r.indexes) < 2*mostFields {
 			r.indexes[string(f.name)] = noColumn
 		}
 	}

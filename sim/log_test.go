@@ -90,6 +90,10 @@ var goodLogs = []struct {
 		format: JSONLines, times: true, want: "get /a; delete /a 0.5", key: `the field "req.url"`, notes: "units of 1ms",
 	},
 	{
+		name: "a Go duration", text: `{"time":1,"op":" set ","key":" a","ttl":90000000000}`, format: JSONLines,
+		want: "set  a 0 90", key: `the field "key"`, notes: "as nanoseconds",
+	},
+	{
 		name: "a long start", text: strings.Repeat(`{"msg":"starting"}`+"\n", 2*sampleLines) + `{"key":"a"}`,
 		format: JSONLines, want: "get a", key: `the field "key"`, notes: "line 1 and 399 more",
 	},
@@ -256,6 +260,8 @@ func TestBrokenLogsNameTheCause(t *testing.T) {
 		{text: "key,count\na,-1\n", want: `line 2: the count "-1".*--count-column none`},
 		{text: "key,count\na,9999999\n", want: "line 2: the count"},
 		{text: reads + `{"key":"a","op":"set"}`, want: `line 201: the field "op" is in none of the first lines; pass --op-column`},
+		{text: strings.ReplaceAll(reads, "key", "path") + `{"key":"a"}`, want: `line 201: the field "key" .* made "path" the key`},
+		{text: reads + `{"count":1}` + "\n" + `{"key":"a","count":2}`, want: `line 202: the field "count"`},
 		{text: reads, options: ReadOptions{OpColumn: "verb"}, want: `no line with a key has the field "verb"`},
 		{text: reads, options: ReadOptions{KeyColumn: "page"}, want: `no line has the field "page".*\["key"\]`},
 		{text: reads + strings.Repeat("text\n", 300), want: `line 201: "text" is not a JSON object, and nor are most`},

@@ -81,7 +81,7 @@ func countOps(sample [][][]byte, column int) (c opCensus) {
 		if column >= len(row) || len(row[column]) == 0 {
 			continue
 		}
-		op, ok := columnOps.find(row[column])
+		op, ok := columnOps.find(trim(row[column]))
 		if !ok {
 			c.unknown = append(c.unknown, row[column])
 		} else if c.known++; !op.Reads() {

@@ -34,7 +34,8 @@ type Request struct {
 
 // lastWrites remembers the TTL and size of recent writes, one to a slot. A log
 // seldom gives them for a read, yet a read that misses stores an entry that needs both.
-type lastWrites [1 << lastWriteBits]lastWrite
+// Its pages are allocated on first use.
+type lastWrites [1 << (lastWriteBits - pageBits)]*[1 << pageBits]lastWrite
 
 type lastWrite struct {
 	key  uint64
@@ -42,9 +43,16 @@ type lastWrite struct {
 	size uint32
 }
 
-const lastWriteBits = 18
+const lastWriteBits, pageBits = 18, 10
 
-func (l *lastWrites) slot(key uint64) *lastWrite { return &l[scramble(key)>>(64-lastWriteBits)] }
+func (l *lastWrites) slot(key uint64) *lastWrite {
+	i := scramble(key) >> (64 - lastWriteBits)
+	page := &l[i>>pageBits]
+	if *page == nil {
+		*page = new([1 << pageBits]lastWrite)
+	}
+	return &(*page)[i%(1<<pageBits)]
+}
 
 // fill remembers the TTL and size that r gives, and supplies those that it lacks.
 func (l *lastWrites) fill(r *Request) {

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -17,10 +18,10 @@ type schema struct {
 	isLog   bool // a row may lack any value but its key
 
 	clock   traceClock
-	ttlUnit time.Duration
+	ttlUnit time.Duration // zero if the heading has none
 	// writes is nil if every row gives its own size and TTL.
-	writes           *lastWrites
-	ignored, unsized repeated
+	writes                          *lastWrites
+	ignored, unsized, inNanoseconds repeated
 }
 
 // findColumns gives each role its column. Even the key's may be left as noColumn.
@@ -57,7 +58,7 @@ func (s *schema) findColumns(sample [][][]byte) error {
 		case err != nil:
 			return err
 		default:
-			t.info.Timed, s.ttlUnit = true, ttlUnit(s.heading(ttlColumn))
+			t.info.Timed, s.ttlUnit = true, unitOf(s.heading(ttlColumn))
 		}
 	}
 	return nil
@@ -119,6 +120,7 @@ func (s *schema) read(rows func() (line, [][]byte, error)) {
 			if err != nil {
 				s.ignored.note(t, "skipped, as the operation does not concern a cache's contents")
 				s.unsized.note(t, "no size is known for the key, so it counts as empty")
+				s.inNanoseconds.note(t, "took the TTL as nanoseconds")
 				return s.clock.end(t, err)
 			}
 		}
@@ -136,9 +138,10 @@ func (s *schema) decode(ln line, row [][]byte, r *Request) (count uint32, err er
 	var values [roleCount][]byte
 	for i, column := range s.columns {
 		if column != noColumn {
-			values[i] = row[column]
+			values[i] = trim(row[column])
 		}
 	}
+	values[keyColumn] = row[s.columns[keyColumn]] // In a log, quoted spaces are a part of it.
 	r.Key, _ = keyOf(values[keyColumn])
 	s.trace.lastKey = values[keyColumn]
 	count, ok := 1, true
@@ -182,8 +185,14 @@ func (s *schema) decodeTimes(ln line, at, ttl []byte, r *Request) (err error) {
 	if r.Time, err = s.clock.read(ln, at); !s.has(ttlColumn) {
 		return err
 	}
+	unit := cmp.Or(s.ttlUnit, time.Second)
+	// Go's JSON encoders write a duration in nanoseconds. As seconds, it would be decades.
+	if n, _ := parseUint(ttl); s.trace.info.Format == JSONLines && s.ttlUnit == 0 && n >= 1e9 && n%1e6 == 0 {
+		unit = time.Nanosecond
+		s.inNanoseconds.add(ln.number)
+	}
 	if err == nil {
-		r.TTL, err = parseTTL(ln, ttl, s.ttlUnit)
+		r.TTL, err = parseTTL(ln, ttl, unit)
 	}
 	if err != nil {
 		return fmt.Errorf("%w; --ttl-column none ignores times and TTLs", err)
