@@ -106,6 +106,9 @@ func (t *Trace) readLog(in *lines, l layout, o ReadOptions) error {
 	if err != nil {
 		return err
 	}
+	if !r.has(keyColumn) {
+		return fmt.Errorf("the key is not among the first %d fields; name it with --key-column", mostFields)
+	}
 	r.row = make([][]byte, r.width)
 	r.read(r.next)
 	return nil

@@ -262,6 +262,7 @@ func TestBrokenLogsNameTheCause(t *testing.T) {
 		{text: reads + `{"key":"a","op":"set"}`, want: `line 201: the field "op" is in none of the first lines; pass --op-column`},
 		{text: strings.ReplaceAll(reads, "key", "path") + `{"key":"a"}`, want: `line 201: the field "key" .* made "path" the key`},
 		{text: reads + `{"count":1}` + "\n" + `{"key":"a","count":2}`, want: `line 202: the field "count"`},
+		{text: "{" + strings.ReplaceAll(formatted(`"a%[1]d":1,"b%[1]d":1,"c%[1]d":1,"d%[1]d":1,`), "\n", "") + `"key":1}`, want: "first 1024 fields"},
 		{text: reads, options: ReadOptions{OpColumn: "verb"}, want: `no line with a key has the field "verb"`},
 		{text: reads, options: ReadOptions{KeyColumn: "page"}, want: `no line has the field "page".*\["key"\]`},
 		{text: reads + strings.Repeat("text\n", 300), want: `line 201: "text" is not a JSON object, and nor are most`},

@@ -144,7 +144,8 @@ func (s *schema) decode(ln line, row [][]byte, r *Request) (count uint32, err er
 	values[keyColumn] = row[s.columns[keyColumn]] // In a log, quoted spaces are a part of it.
 	r.Key, _ = keyOf(values[keyColumn])
 	s.trace.lastKey = values[keyColumn]
-	count, ok := 1, true
+	var ok bool
+	count = 1
 	if text := values[opColumn]; len(text) > 0 {
 		if r.Op, ok = columnOps.find(text); !ok {
 			return 0, ln.errorf("unknown operation %s; remove such lines, or pass --op-column none to make every one a read", excerpt(text))
