@@ -206,7 +206,7 @@ func TestBrokenFilesNameTheLineAndTheCause(t *testing.T) {
 		{text: "key;size\na;1.000\n", want: `line 2: the size "1.000"`},
 		{text: "key,size\na,4294967296\n", want: "line 2: the size"},
 		{text: "key,time,ttl\na,1/2/2024,5\n", want: "line 2: the time"},
-		{text: "key,time,ttl\na,1700000000000,5\n", want: "line 2: .*time_ms"},
+		{text: "key,time,ttl\na,170000000000,5\n", want: "line 2: .*time_ms"},
 		{text: "key,time,ttl\na,1,-5\n", want: "line 2: the TTL"},
 		{text: "1 1 0 0\n2 1\n3 1 0 0\n", want: `line 2: "2 1" is not the four`},
 		{text: "2 1\n1 1 0 0\n3 1 0 0\n", want: `line 1: "2 1" is not the four`},
@@ -226,7 +226,7 @@ func TestBrokenFilesNameTheLineAndTheCause(t *testing.T) {
 		{text: zst[:len(zst)/2], want: `line \d+: the zstd data is cut short`},
 		{text: "\x28\xb5\x2f\xfd\x00\xa0\x01\x00\x00", want: "window is above the limit of 128 MiB"},
 		{text: "PK\x03\x04\x14\x00", want: "zip archive"},
-		{text: `{"key":1}`, want: "line 1: .*JSON"},
+		{text: `[{"key":1}]`, want: "line 1: .*JSON"},
 		{text: "1\n", options: ReadOptions{Format: "xml"}, want: "unknown format"},
 		{text: "winnow-recording version=2 other=1\n", want: "line 1: the recording is of version 2"},
 		{text: "winnow-recording version=1 share=0 capacity=5\n", want: "line 1: .*not the header"},
@@ -281,6 +281,9 @@ func TestDifferentSpellingsAreDifferentKeys(t *testing.T) {
 func FuzzTrace(f *testing.F) {
 	for _, file := range goodFiles {
 		f.Add(file.text, uint8(len(formats)), file.options.KeyColumn)
+	}
+	for _, log := range goodLogs {
+		f.Add(log.text, uint8(len(formats)), log.options.KeyColumn)
 	}
 	f.Add(gzipped(f, "1\n2\n"), uint8(0), "")
 	f.Add(zstded(f, "time,key,size,ttl\n1,a,2,3\n"), uint8(1), "")

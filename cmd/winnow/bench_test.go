@@ -25,7 +25,7 @@ func measuring(t *testing.T, code int, stdin, line string, more ...string) (stdo
 	return out.String(), errOut.String()
 }
 
-const briefBench = "bench --capacity 256 --budget 1ms --rounds 1 "
+const briefBench = "bench --capacity 0.256k --budget 1ms --rounds 1 "
 
 func TestBenchMarksRowsBeyondTheCores(t *testing.T) {
 	page := filepath.Join(t.TempDir(), "bench.html")
@@ -71,11 +71,14 @@ func TestBenchAndTuneRefuseBadFlags(t *testing.T) {
 		"bench -w scan":        `unknown workload "scan"`,
 		"bench -g 0":           "--goroutines is 0",
 		"bench --shards 70000": "--shards is 70000",
-		"bench -c -1":          "--capacity is -1",
+		"bench -c -1":          `capacity "-1" is not a count`,
+		"bench -c 5%":          "a count of entries",
+		"bench -c 1MiB":        "a count of entries",
+		"bench -c 17M":         "--capacity is 17000000",
 		"bench --budget 0s":    "--budget",
 		"tune --cores 0":       "--cores is 0",
 		"tune -c 5%":           "no trace",
-		"tune -c 1MiB":         "counts entries",
+		"tune -c 1MiB":         "needs a trace with sizes",
 		"tune --policy=":       "--policy is empty",
 		"tune - -w read":       "not both",
 		"tune --format csv":    "name a file",
