@@ -128,3 +128,14 @@ func TestNewNamesWhatIsWrong(t *testing.T) {
 	_, err = New(winnow.Config[int, *conn]{}, func(*conn) {})
 	assert.ErrorContains(t, err, "Config.Capacity")
 }
+
+func TestALeasedValueIsClosedThoughItsPutPanicked(t *testing.T) {
+	var closed []int
+	c, err := New(winnow.Config[int, int]{MaxWeight: 10, Weigher: func(int, int) int64 { panic("weigher") }}, func(value int) {
+		closed = append(closed, value)
+	})
+	require.NoError(t, err)
+	require.Panics(t, func() { _ = c.Put(1, 7, winnow.EntryOptions{}) })
+	require.NoError(t, c.Close())
+	assert.Equal(t, []int{7}, closed)
+}

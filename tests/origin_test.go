@@ -432,3 +432,16 @@ func TestWhatInvalidatesAKeyDropsItsStaleValue(t *testing.T) {
 		}
 	}
 }
+
+func TestACancelledLoadIsNoFailureOfTheOrigin(t *testing.T) {
+	bubbles(t, intConfig{Capacity: 10, TTL: time.Minute, StaleIfError: time.Hour}, func(t *testing.T, c *intCache) {
+		c.Set(1, 1)
+		time.Sleep(time.Minute)
+		ctx, cancel := context.WithCancel(t.Context())
+		left := ask(ctx, c, 1, func(ctx context.Context, _ int) (int, error) { <-ctx.Done(); return 0, ctx.Err() })
+		cancel()
+		require.ErrorIs(t, (<-left).err, context.Canceled)
+		synctest.Wait()
+		assert.Equal(t, outcome{2, nil}, now(c, 1, gives(2, nil)))
+	})
+}

@@ -124,3 +124,29 @@ func TestStaleKeysAreRefreshedInOneBulkCall(t *testing.T) {
 		assert.Equal(t, map[int]int{1: 9, 2: 9, 3: 3}, maps.Collect(c.All()))
 	})
 }
+
+// The batch's other entry lives on, so the refresh as a whole is not given up.
+func TestABulkRefreshHoldsNoCallerAMinuteAfterItsEntry(t *testing.T) {
+	bubbles(t, intConfig{Capacity: 10, RefreshAfter: time.Minute}, func(t *testing.T, c *intCache) {
+		c.SetWithTTL(1, 1, 2*time.Minute)
+		c.Set(2, 2)
+		time.Sleep(time.Minute)
+		_, err := c.GetOrLoadAll(t.Context(), []int{1, 2}, inBulk(deaf(t)))
+		require.NoError(t, err)
+		time.Sleep(time.Minute)
+		began := time.Now()
+		_, _ = c.GetOrLoad(within(t, 24*time.Hour), 1, gives(3, nil))
+		assert.Less(t, time.Since(began), 2*time.Minute)
+	})
+}
+
+func TestARefreshKeepsATTLThatWasSetMeanwhile(t *testing.T) {
+	bubbles(t, intConfig{Capacity: 10, TTL: time.Hour, RefreshAfter: time.Minute}, func(t *testing.T, c *intCache) {
+		c.SetWithTTL(1, 1, winnow.Forever)
+		time.Sleep(time.Minute)
+		require.Equal(t, outcome{1, nil}, now(c, 1, slowly(time.Second, 2)))
+		require.True(t, found(c.SetTTL(1, 10*time.Second)))
+		time.Sleep(time.Minute)
+		requireAbsent(t, c, 1)
+	})
+}

@@ -279,3 +279,69 @@ func TestObserveSeesWhatCallersDo(t *testing.T) {
 		assert.ErrorContains(t, err, "Observe needs a function")
 	})
 }
+
+// Each merge names one heir many times. A pass that followed every mention would
+// multiply its work at each change.
+func TestAPassOverTheShardsDoesNotMultiplyWithReshards(t *testing.T) {
+	const shards, rounds = 16, 4
+	var c *intCache
+	c = newCache(t, intConfig{Capacity: 10, Shards: 1, Stats: true, OnRemove: func(intRemoval) {
+		for range rounds {
+			require.NoError(t, c.Reshard(shards))
+			require.NoError(t, c.Reshard(1))
+		}
+	}})
+	require.NoError(t, c.Put(1, 1, tagged("t")))
+	assert.Equal(t, 1, c.DeleteTagged("t"))
+	assert.Less(t, int(c.Stats().Locks), 2*shards*rounds)
+}
+
+func TestAMergeKeepsTheOrderOfEviction(t *testing.T) {
+	const capacity, hot = 4000, 1000
+	c := newCache(t, intConfig{Capacity: capacity, Shards: 4, Policy: lru.New()})
+	fill(t, c, 0, capacity)
+	for key := range hot {
+		c.Get(key)
+	}
+	require.NoError(t, c.Reshard(1))
+	fill(t, c, capacity, capacity+capacity/2)
+	kept := 0
+	for key := range hot {
+		if second(c.Peek(key)) {
+			kept++
+		}
+	}
+	assert.Equal(t, hot, kept)
+}
+
+func TestACacheThatOnlyComputesFitsItsShardsToo(t *testing.T) {
+	config := intConfig{MaxWeight: 1 << 20, Weigher: valueAsWeight}
+	set, computed := newCache(t, config), newCache(t, config)
+	for key := range 10_000 {
+		set.Set(key, 1)
+		_, _, err := computed.Compute(key, func(int, bool) (int, winnow.Action) { return 1, winnow.Store })
+		require.NoError(t, err)
+	}
+	require.Greater(t, set.Shards(), 1)
+	assert.Greater(t, computed.Shards(), 1)
+}
+
+// Storing the first values of a batch changes the number of shards.
+func TestOnReshardMayAskForAKeyThatIsLoading(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		keys := make([]int, 3000)
+		for i := range keys {
+			keys[i] = i
+		}
+		var c *intCache
+		var got []outcome
+		c = newCache(t, intConfig{MaxWeight: 1 << 20, Weigher: valueAsWeight, OnReshard: func(int, int) {
+			value, err := c.GetOrLoad(within(t, time.Hour), len(keys)-1, gives(1, nil))
+			got = append(got, outcome{value, err})
+		}})
+		_, err := c.GetOrLoadAll(context.Background(), keys, inBulk(gives(1, nil)))
+		require.NoError(t, err)
+		require.NotEmpty(t, got)
+		assert.Equal(t, outcome{1, nil}, got[0])
+	})
+}

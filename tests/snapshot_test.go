@@ -312,3 +312,28 @@ func TestSaveFileReplacesTheFileOnlyWhenItSucceeds(t *testing.T) {
 	require.NoError(t, err)
 	assert.Len(t, files, 1, "a temporary file is left")
 }
+
+// hookedCodec calls hook before it encodes a value.
+type hookedCodec struct {
+	winnow.Codec[int]
+	hook func()
+}
+
+func (c hookedCodec) Append(dst []byte, value int) ([]byte, error) {
+	c.hook()
+	return c.Codec.Append(dst, value)
+}
+
+func TestSaveKeepsAnEntryWhoseTTLIsSetMeanwhile(t *testing.T) {
+	const keys = 10
+	var c *intCache
+	config := intConfig{Capacity: keys, TTL: time.Hour, RefreshAfter: time.Minute}
+	config.ValueCodec = hookedCodec{winnow.DefaultCodec[int](), func() {
+		for key := range keys {
+			require.True(t, found(c.SetTTL(key, 2*time.Hour)))
+		}
+	}}
+	c = newCache(t, config)
+	fill(t, c, 0, keys)
+	assert.Equal(t, maps.Collect(c.All()), maps.Collect(restored(t, config, save(t, c)).All()))
+}
