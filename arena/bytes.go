@@ -4,6 +4,8 @@ import "unsafe"
 
 // Pages is a numbered set of byte slabs of one size, which the collector does not
 // scan. The caller orders Make and Drop of a page with every use of that page.
+//
+// Deprecated: the byte cache uses [PageTable], which grows and can be off the heap.
 type Pages struct {
 	table []*byte
 	size  int

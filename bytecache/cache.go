@@ -10,9 +10,12 @@ import (
 	"fmt"
 	"hash/maphash"
 	"runtime"
+	"sync"
+	"sync/atomic"
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/load"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
@@ -26,8 +29,15 @@ type Cache struct {
 	budget budget
 
 	stripes  []stripe
-	spread   blocks.Spread
+	stopping atomic.Bool // a call has the gate, so others queue there for a stripe
+	keys     keyLocks
 	onRemove func(Removal)
+	spread   blocks.Spread
+
+	gate       sync.RWMutex
+	clears     clears
+	loading    load.Config
+	firstBytes int64 // Config.MaxBytes
 }
 
 // New returns an empty cache. An error names the field of config that is wrong.
@@ -35,25 +45,30 @@ func New(config Config) (*Cache, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	c, procs := &Cache{onRemove: config.OnRemove}, runtime.GOMAXPROCS(0)
+	c, procs := &Cache{onRemove: config.OnRemove, firstBytes: config.MaxBytes}, runtime.GOMAXPROCS(0)
 	c.index.hasher, c.index.seed, c.index.mask = arena.NewHasher[uint64](nil), maphash.MakeSeed(), ^uint64(0)
 	engine := config.engine(procs)
 	engine.Slabs, engine.OnRemove = arena.NewSlabs[uint64, uint64](&c.index.hasher, 0), c.removedByEngine
-	if err := c.index.Start(engine); err != nil {
+	var err error
+	if c.loading, err = config.loading(&c.index.Cache, &engine); err == nil {
+		err = c.index.Start(engine)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("bytecache: %w", err)
 	}
-	c.heap = blocks.New(config.MaxBytes, procs)
-	c.makeStripes(procs)
-	c.startBudget(config, procs)
+	c.heap = blocks.New(config.MaxBytes, procs, config.OffHeap)
+	c.makeStripes(config.MaxBytes, procs)
+	c.startBudget(&config, procs)
 	return c, nil
 }
 
 // MaxEntry returns the most bytes that a key and its value may have together:
 // half of MaxBytes.
-func (c *Cache) MaxEntry() int64 { return c.budget.total / 2 }
+func (c *Cache) MaxEntry() int64 { return c.Limit() / 2 }
 
-// Limit returns MaxBytes. Stats.Weight stays a little below it in a full cache.
-func (c *Cache) Limit() int64 { return c.budget.total }
+// Limit returns MaxBytes, as Resize last set it. Stats.Weight stays a little below it in
+// a full cache.
+func (c *Cache) Limit() int64 { return c.budget.goal.Load() }
 
 // Len returns the number of entries. It first frees any that have expired.
 func (c *Cache) Len() int { return c.index.Len() }
@@ -87,21 +102,4 @@ func (c *Cache) ShardStats() []winnow.Stats {
 		bytes, weight = bytes-share, weight-s.Weight-1
 	}
 	return all
-}
-
-// Clear removes every entry and gives back their memory.
-func (c *Cache) Clear() {
-	defer c.shrink(true)
-	c.index.Clear()
-}
-
-// Close clears the cache and stops its background work. Afterward reads miss and
-// writes fail with winnow.ErrClosed. Close may be called again, and beside any
-// other call. It always returns nil.
-//
-// A cache that is dropped without Close is collected all the same.
-func (c *Cache) Close() error {
-	defer c.shrink(true)
-	c.index.Close(nil)
-	return nil
 }

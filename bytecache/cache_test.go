@@ -21,7 +21,7 @@ func TestBadConfigurationNamesTheField(t *testing.T) {
 	for want, config := range map[string]Config{
 		"MaxBytes is 0; the minimum is 1048576":       {},
 		"MaxBytes is 1048575; the minimum is 1048576": {MaxBytes: miB - 1},
-		"the maximum is":            {MaxBytes: maxBytes + 1},
+		"the maximum is":            {MaxBytes: mostBytes + 1},
 		"Config.Shards is negative": {MaxBytes: miB, Shards: -1},
 		"Config.Shards is 65537":    {MaxBytes: miB, Shards: 65537},
 		"Config.TTL":                {MaxBytes: miB, TTL: -1},
@@ -33,7 +33,7 @@ func TestBadConfigurationNamesTheField(t *testing.T) {
 }
 
 func TestALargeBudgetCostsLittleUpFront(t *testing.T) {
-	c := newCache(t, Config{MaxBytes: maxBytes, Shards: 1})
+	c := newCache(t, Config{MaxBytes: mostBytes, Shards: 1})
 	require.Less(t, c.Stats().Bytes, int64(4*miB))
 	value := sealed(nil, 10*miB, 0)
 	require.NoError(t, c.Set(nil, value))

@@ -37,6 +37,11 @@ func (x *index) read(hash uint64, use bool) blocks.Ref {
 	if use && x.Use(p, spread) || !use && x.Alive(p) {
 		return ref
 	}
+	return x.settle(hash, spread, use)
+}
+
+// settle is the way out when find is not enough.
+func (x *index) settle(hash, spread uint64, use bool) blocks.Ref {
 	key, value := word{V: hash}, word{}
 	x.Read(spread, key.Ref(), value.Ref(), use)
 	return blocks.Ref(value.V)
@@ -48,6 +53,27 @@ func (x *index) left(hash uint64) (time.Duration, bool) {
 		return 0, false
 	}
 	return x.Left(p, spread, (&word{V: hash}).Ref())
+}
+
+// glance returns the Ref and the deadline of a live entry. It removes nothing.
+func (x *index) glance(hash uint64) (blocks.Ref, int64) {
+	var op core.Op
+	op.Hash = x.hasher.Word(hash)
+	k, key, value := x.Glance(&op), word{V: hash}, word{}
+	defer k.Unlock()
+	if e, ok := k.Find(key.Ref(), value.Ref()); ok && !k.Expired(&e) {
+		return blocks.Ref(value.V), e.Deadline
+	}
+	return 0, 0
+}
+
+// Expect starts to fetch what lookups of the hashes will read.
+func (x *index) Expect(hashes []uint64) {
+	var b core.Batch
+	for i, hash := range hashes {
+		b.Hashes[i] = x.hasher.Word(hash)
+	}
+	b.Begin(&x.Cache, len(hashes))
 }
 
 // locate is find, once the entry is not moving. It leaves no trace, and runs none of

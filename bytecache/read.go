@@ -28,6 +28,77 @@ func (c *Cache) GetString(dst []byte, key string) ([]byte, bool) {
 	return c.Get(dst, arena.StringBytes(key))
 }
 
+// GetMany is Get for each key, and returns how many it found. It sets found[i], and
+// appends the value of keys[i] to values[i][:0]. It panics if either slice is shorter
+// than keys.
+//
+// It overlaps the lookups' waits for memory, so in a large cache it is faster than a
+// loop. The keys are not read at one instant.
+func (c *Cache) GetMany(keys, values [][]byte, found []bool) (n int) {
+	core.CheckBatch(len(keys), len(values), len(found))
+	var b core.Batch
+	var hashes [len(b.Hashes)]uint64
+	var refs [len(b.Hashes)]blocks.Ref
+	for first := 0; first < len(keys); first += len(hashes) {
+		some, stamp := keys[first:min(first+len(hashes), len(keys))], c.heap.Stamp()
+		for i, key := range some {
+			hashes[i] = c.index.Hash(key)
+			b.Hashes[i] = c.index.hasher.Word(hashes[i])
+		}
+		b.Begin(&c.index.Cache, len(some))
+		for i, hash := range hashes[:len(some)] {
+			p, ref, spread := c.index.find(hash)
+			if !b.Use(&c.index.Cache, p, spread) {
+				ref = c.index.settle(hash, spread, true)
+			}
+			refs[i] = ref
+			c.heap.Expect(ref)
+		}
+		for i, key := range some {
+			value, ok := values[first+i][:0], false
+			if ref, hazard := c.hold(hashes[i], refs[i], stamp); hazard != nil {
+				value, ok = c.heap.Read(value, ref, key)
+				hazard.Release()
+			}
+			if values[first+i], found[first+i] = value, ok; ok {
+				n++
+			}
+		}
+	}
+	return n
+}
+
+// View is Get that passes the value to f, in the cache's own memory, and reports whether
+// there was one. f must not change the value, or keep it after returning: with OffHeap
+// that can crash the program. It may take its time and call the cache, and the value stays
+// as it is even if the entry is removed.
+//
+// f gets a copy if the entry is stored in pieces, as it is beyond an eighth of a page, or if
+// many other calls of View are under way.
+func (c *Cache) View(key []byte, f func(value []byte)) bool {
+	hash, stamp := c.index.Hash(key), c.heap.Stamp()
+	ref, hazard := c.hold(hash, c.index.read(hash, true), stamp)
+	if hazard == nil {
+		return false
+	}
+	var value []byte
+	var ok bool
+	if pin := c.heap.Pin(ref); pin != nil {
+		defer c.giveBackIfClosed()
+		defer pin.Release()
+		value, ok = c.heap.Value(ref, key)
+	} else {
+		buffer := buffers.Get().(*[]byte)
+		defer buffers.Put(buffer)
+		*buffer, ok = c.heap.Read((*buffer)[:0], ref, key)
+		value = *buffer
+	}
+	if hazard.Release(); ok {
+		f(value)
+	}
+	return ok
+}
+
 // Peek is Get that leaves no trace in the policy or the statistics, and does not
 // restart IdleTTL.
 func (c *Cache) Peek(dst, key []byte) ([]byte, bool) {
@@ -63,17 +134,14 @@ func (c *Cache) TTL(key []byte) (left time.Duration, ok bool) {
 //
 // It holds no lock, so the loop may call the cache. An entry that is present
 // throughout is yielded once, with a value that it had meanwhile.
-func (c *Cache) All() iter.Seq2[[]byte, []byte] { return c.entries(c.heap.AppendEntry) }
-
-// entries yields what copyOut appends of each entry, cut after the key.
-func (c *Cache) entries(copyOut func([]byte, blocks.Ref) ([]byte, int)) iter.Seq2[[]byte, []byte] {
+func (c *Cache) All() iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
 		var buffer []byte
 		stamp := c.heap.Stamp()
 		for it := c.index.cursor(core.AnyOrder); it.Next(); {
 			if ref, hazard := c.hold(it.hash.V, blocks.Ref(it.ref.V), stamp); hazard != nil {
 				var keyLen int
-				buffer, keyLen = copyOut(buffer[:0], ref)
+				buffer, keyLen = c.heap.AppendEntry(buffer[:0], ref)
 				hazard.Release()
 				if !yield(buffer[:keyLen:keyLen], buffer[keyLen:]) {
 					return
@@ -82,6 +150,19 @@ func (c *Cache) entries(copyOut func([]byte, blocks.Ref) ([]byte, int)) iter.Seq
 			stamp = c.heap.Stamp()
 		}
 	}
+}
+
+// holdPublished holds an entry if it is the hash's present one, and otherwise returns nil.
+func (c *Cache) holdPublished(hash uint64, ref blocks.Ref) *blocks.Hazard {
+	if ref&blocks.Busy != 0 {
+		return nil
+	}
+	hazard := c.heap.Hold(ref)
+	if c.index.Lookup(hash) != ref {
+		hazard.Release()
+		return nil
+	}
+	return hazard
 }
 
 func (c *Cache) peek(hash uint64) (blocks.Ref, *blocks.Hazard) {

@@ -41,7 +41,7 @@ func TestAReaderThatAnnouncesLateLooksAgain(t *testing.T) {
 	stale := c.index.Lookup(hash)
 
 	require.NoError(t, c.Set(key, sealed(key, 100, 1)))
-	c.shrink(false)
+	c.giveBack()
 	for i := 1; c.heap.HasKey(stale, key) || i == 1; i++ {
 		require.NoError(t, c.Set(keyOf(i), sealed(keyOf(i), 100, 0)))
 	}

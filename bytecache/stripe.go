@@ -36,27 +36,33 @@ type call struct {
 	replaced bool           // it has overwritten an entry
 	vacated  bool           // it has left a Busy Ref with no blocks under hash
 	stored   bool           // the engine has taken ref
+	unlocked bool           // it writes a key, and the cache had no keyLocks
 	hash     uint64         // of the key that it writes
+	size     int64          // of that key and its value
+	weight   int64          // of their entry
 	ref      blocks.Ref     // the blocks that it writes, which are retired unless stored
 	hazard   *blocks.Hazard // of the entry that it is deleting
+	keyLock  *sync.Mutex
 	reports  *reports
+	reportTo func(*reports) // takes them over, if it is set
 }
 
 const (
 	stripesPerProc = 2
-	// slackPerStripe leaves each stripe enough blocks to work in batches.
-	slackPerStripe = 16 << 10
-	// stripeBytes is the memory of a stripe and its buffers, rounded up.
+	// bytesPerStripe leaves each stripe enough of the slack to work in batches. The least
+	// slack is enough for two.
+	fewestStripes, bytesPerStripe = 2, 1 << 20
+	// stripeBytes is the memory of a stripe, its buffers and its keyLocks, rounded up.
 	stripeBytes = 12 << 10
 )
 
-func (c *Cache) makeStripes(procs int) {
-	c.stripes = make([]stripe, min(int64(stripesPerProc*procs), c.heap.Slack()/slackPerStripe))
+func (c *Cache) makeStripes(budget int64, procs int) {
+	c.stripes = make([]stripe, min(int64(stripesPerProc*procs), max(fewestStripes, budget/bytesPerStripe)))
 	c.spread.Init(len(c.stripes))
 	for i := range c.stripes {
 		s := &c.stripes[i]
 		s.cache = c
-		s.blocks.Init(c.heap, len(c.stripes))
+		s.blocks.Init(c.heap)
 	}
 }
 
@@ -64,15 +70,21 @@ func (c *Cache) makeStripes(procs int) {
 func (c *Cache) acquire() *stripe {
 	choice := c.spread.Mine()
 	first := int(choice.Load())
-	if s := &c.stripes[first]; s.mu.TryLock() {
-		return s
-	}
-	for step := 1; step < len(c.stripes); step++ {
-		if i := (first + step) % len(c.stripes); c.stripes[i].mu.TryLock() {
-			choice.Store(uint32(i))
-			return &c.stripes[i]
+	if !c.stopping.Load() {
+		if s := &c.stripes[first]; s.mu.TryLock() {
+			return s
+		}
+		for step := 1; step < len(c.stripes); step++ {
+			if i := (first + step) % len(c.stripes); c.stripes[i].mu.TryLock() {
+				choice.Store(uint32(i))
+				return &c.stripes[i]
+			}
 		}
 	}
+	// A mutex lets a running goroutine overtake a waiting one for a millisecond. The gate
+	// lets neither a stop nor the calls that wait for its end be overtaken.
+	c.gate.RLock()
+	defer c.gate.RUnlock()
 	c.stripes[first].mu.Lock()
 	return &c.stripes[first]
 }
@@ -82,11 +94,17 @@ func (s *stripe) stop() {
 	if s.stopped {
 		return
 	}
-	mine := s.call
+	c, mine := s.cache, s.call
+	if mine.unlocked {
+		c.keys.lapsed.Add(1)
+		defer c.keys.lapsed.Add(-1)
+	}
 	s.call = call{}
 	s.mu.Unlock()
-	for i := range s.cache.stripes {
-		s.cache.stripes[i].mu.Lock()
+	c.gate.Lock()
+	c.stopping.Store(true)
+	for i := range c.stripes {
+		c.stripes[i].mu.Lock()
 	}
 	s.call = mine
 	s.stopped = true
@@ -94,12 +112,15 @@ func (s *stripe) stop() {
 
 // resume undoes stop.
 func (s *stripe) resume() {
+	c := s.cache
 	s.stopped = false
-	for i := range s.cache.stripes {
-		if other := &s.cache.stripes[i]; other != s {
+	for i := range c.stripes {
+		if other := &c.stripes[i]; other != s {
 			other.mu.Unlock()
 		}
 	}
+	c.stopping.Store(false)
+	c.gate.Unlock()
 }
 
 // begin readies the stripe's op for a call of the engine.
@@ -190,6 +211,7 @@ func (s *stripe) settle() {
 			s.discardVacant(s.hash)
 		}
 	}
+	s.unlockKey()
 	if s.due() {
 		s.maintain()
 	}
@@ -202,23 +224,42 @@ func (s *stripe) discardVacant(hash uint64) {
 	s.deleteRef(hash, 0)
 }
 
+func (s *stripe) unlockKey() {
+	if s.keyLock != nil {
+		s.keyLock.Unlock()
+	}
+	s.keyLock, s.unlocked = nil, false
+}
+
 func (s *stripe) unlock(key []byte) {
-	reports := s.reports
+	reports, reportTo := s.reports, s.reportTo
 	if s.stopped {
 		s.resume()
 	}
+	s.unlockKey()
 	s.call = call{}
 	s.mu.Unlock()
-	if reports != nil {
+	switch {
+	case reports == nil:
+	case reportTo != nil:
+		reportTo(reports)
+	default:
 		reports.deliver(s.cache.onRemove, key)
 	}
 }
 
-// removedByEngine is the engine's OnRemove, which sees what expires or is cleared.
+// removedByEngine is the engine's OnRemove, which sees what no write has removed.
 func (c *Cache) removedByEngine(r core.Removal) {
+	if r.Cause == core.Cleared {
+		c.noteCleared()
+		s := c.acquire()
+		defer s.unlock(nil) // Clear audits and gives memory back once, at its end.
+		s.removed(r)
+		s.growth++
+		return
+	}
+	defer c.giveBackIfClosed()
 	s := c.acquire()
 	defer s.release(nil)
-	if s.removed(r); r.Cause == core.Cleared {
-		s.growth++ // Clear audits and shrinks once, at its end.
-	}
+	s.removed(r)
 }

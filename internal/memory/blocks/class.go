@@ -15,15 +15,15 @@ import "math/bits"
 
 // Ref names a block, and the entry that starts there. Zero is no block.
 //
-//	bits  0-27  the block's offset in its page
-//	bits 28-47  the page
+//	bits  0-23  the block's offset in its page
+//	bits 24-47  the page
 //	bits 48-55  the size class, from 1
 //	bit  56     the entry is a chain
 //	bit  57     Busy
 type Ref uint64
 
 const (
-	pageShift  = 28
+	pageShift  = 24
 	classShift = 48
 
 	chained Ref = 1 << 56
@@ -48,9 +48,13 @@ const (
 	wantedPages = 2048
 	minPage     = 4 << 10
 	// largePage bounds the work of emptying one slab. Pages are larger only if
-	// there would be more than maxPages, whose table is allocated at the start.
+	// there would be more than maxPages.
 	largePage = 256 << 10
 	maxPages  = 1 << 17
+	// A budget that changes keeps its size of page. It needs as many pages as the
+	// smallest has, and Refs must be able to name twice as many as it can have.
+	fewestPages = 256
+	pageNumbers = 1 << (classShift - pageShift)
 
 	// grain is the step between small sizes, and holds a free block's link.
 	grain = 8
@@ -97,6 +101,11 @@ func newGeometry(budget int64) geometry {
 
 // PageSize returns the size of a page.
 func (g *geometry) PageSize() int64 { return int64(g.pageSize) }
+
+// Budgets returns the least and the most that the budget can be changed to.
+func (g *geometry) Budgets() (least, most int64) {
+	return fewestPages * g.PageSize(), pageNumbers / 2 * g.PageSize()
+}
 
 // Plan is the blocks that an entry needs.
 type Plan struct {

@@ -29,6 +29,7 @@ func (h *Heap) block(r Ref) []byte {
 	return h.pages.At(r.page())[r.offset():][:h.classes[r.class()].size]
 }
 
+func isLink(block []byte) bool       { return block[0]&1 != 0 }
 func nextOf(block []byte) Ref        { return Ref(le.Uint64(block) >> 1) }
 func setNext(block []byte, next Ref) { le.PutUint64(block, uint64(next)<<1|1) }
 
@@ -79,6 +80,12 @@ func (h *Heap) Read(dst []byte, r Ref, key []byte) ([]byte, bool) {
 	return c.appendTo(dst, valueLen), true
 }
 
+// Value returns the value of an entry that is pinned, and whether it has the given key.
+func (h *Heap) Value(r Ref, key []byte) ([]byte, bool) {
+	k, value := split(h.block(r))
+	return value[:len(value):len(value)], bytes.Equal(k, key)
+}
+
 // HasKey reports whether an entry has the given key.
 func (h *Heap) HasKey(r Ref, key []byte) bool {
 	c, keyLen, _ := h.open(r)
@@ -95,6 +102,16 @@ func (h *Heap) AppendKey(dst []byte, r Ref) []byte {
 func (h *Heap) AppendEntry(dst []byte, r Ref) (_ []byte, keyLen int) {
 	c, keyLen, valueLen := h.open(r)
 	return c.appendTo(dst, keyLen+valueLen), keyLen
+}
+
+// Hash returns the hash that an entry was written with.
+func (h *Heap) Hash(r Ref, index Index) uint64 {
+	block := h.block(r)
+	if isLink(block) {
+		return le.Uint64(block[8:])
+	}
+	key, _ := split(block)
+	return index.Hash(key)
 }
 
 // Weight returns the Weight of an entry's Plan.

@@ -1,6 +1,7 @@
 package blocks
 
 import (
+	"math/bits"
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow/internal/memory/release"
@@ -11,29 +12,36 @@ import (
 // "Hazard pointers", 2004). With epochs instead, one descheduled reader would
 // hold back all memory, and not one entry.
 type hazards struct {
-	slots  []Hazard
+	slots  []Hazard // for readers that copy
+	pins   []Hazard // for readers that run the user's code; no writer waits for them
 	spread Spread
 	_      [cacheLine]byte
 	scans  atomic.Uint64
 	_      [cacheLine]byte
 }
 
-// Hazard is one reader's announcement, on a cache line of its own. Its holder
-// must not wait for memory or run the user's code.
+// Hazard is one reader's announcement, on a cache line of its own.
 type Hazard struct {
-	_   [0]atomic.Uint64 // aligns ref
-	ref uint64
-	_   [cacheLine - 8]byte
+	_    [0]atomic.Uint64 // aligns ref
+	ref  uint64
+	heap *Heap // whose pages would be unmapped under the reader, were it collected
+	_    [cacheLine - 8 - bits.UintSize/8]byte
 }
 
 // Release ends the announcement.
 func (z *Hazard) Release() { release.Uint64(&z.ref, 0) }
 
-func (z *hazards) makeSlots(procs int) {
+func (h *Heap) makeSlots(procs int, budget int64) {
 	// The slots beyond one a processor are for readers that were descheduled.
 	const least, perProc, most = 16, 2, 256
-	z.slots = make([]Hazard, min(least+perProc*procs, most))
-	z.spread.Init(len(z.slots))
+	n := min(least+perProc*procs, most)
+	// Each pin can keep a page from being freed, and together they must fit the slack.
+	all := make([]Hazard, n+min(n, h.slackPages(budget)/2))
+	for i := range all {
+		all[i].heap = h
+	}
+	h.slots, h.pins = all[:n], all[n:]
+	h.spread.Init(n)
 }
 
 // Stamp returns a number that changes before any retired entry is reused.
@@ -43,7 +51,8 @@ func (z *hazards) makeSlots(procs int) {
 // hazard. If not, the reader has to check that the Ref is still published.
 func (z *hazards) Stamp() uint64 { return z.scans.Load() }
 
-// Hold announces that the caller is about to read an entry.
+// Hold announces that the caller is about to read an entry. Until it releases the
+// hazard, it must not wait for memory or run the user's code.
 func (z *hazards) Hold(r Ref) *Hazard {
 	choice := z.spread.Mine()
 	if s := &z.slots[choice.Load()]; atomic.CompareAndSwapUint64(&s.ref, 0, uint64(r)) {
@@ -63,12 +72,33 @@ func (z *hazards) Hold(r Ref) *Hazard {
 	}
 }
 
-// scan appends the entries that are held. Any that was unpublished before the
+// Pin takes over from the Hold of an entry, for a caller that may do anything meanwhile.
+// It returns nil if the entry is a chain, or too many are pinned.
+func (z *hazards) Pin(r Ref) *Hazard {
+	if r&chained != 0 {
+		return nil
+	}
+	first := z.spread.Mine().Load()
+	for i := range uint32(len(z.pins)) {
+		s := &z.pins[(first+i)%uint32(len(z.pins))]
+		if atomic.LoadUint64(&s.ref) == 0 && atomic.CompareAndSwapUint64(&s.ref, 0, uint64(r)) {
+			return s
+		}
+	}
+	return nil
+}
+
+// scan appends the entries that are held or pinned. Any that was unpublished before the
 // call, and is not among them, has no reader and will get none.
 func (z *hazards) scan(held []Ref) []Ref {
 	z.scans.Add(1)
-	for i := range z.slots {
-		if r := atomic.LoadUint64(&z.slots[i].ref); r != 0 {
+	// The pins come second, since an entry is pinned before its hold is released.
+	return announced(announced(held, z.slots), z.pins)
+}
+
+func announced(held []Ref, slots []Hazard) []Ref {
+	for i := range slots {
+		if r := atomic.LoadUint64(&slots[i].ref); r != 0 {
 			held = append(held, Ref(r))
 		}
 	}

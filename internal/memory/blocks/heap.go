@@ -1,11 +1,11 @@
 package blocks
 
 import (
-	"math/bits"
 	"sync"
 	"sync/atomic"
 
 	"github.com/winnowcache/winnow/arena"
+	"github.com/winnowcache/winnow/internal/memory/prefetch"
 )
 
 const (
@@ -14,73 +14,83 @@ const (
 	// eagerLines is how much of a block is fetched ahead of a copy. Beyond that,
 	// the processor has noticed the pattern.
 	eagerLines = 6
+
+	slackShare    = 64
+	minSlackPages = 8
 )
 
 // Heap is the pages of one cache. Blocks are taken and returned through a [Local].
+//
+// Nothing slow happens under its lock: entries are moved, and pages dropped, outside it.
 type Heap struct {
 	geometry
-	pages arena.Pages
+	pages *arena.PageTable
 	hazards
-	numbers int         // of pages, including 0, which is none
-	slack   int64       // see Slack
-	sparse  atomic.Bool // see Sparse
+
+	// These change only while every Local is out of use.
+	locals  int
+	slack   int64 // see Slack
+	quota   int64 // on the free and on the retired weight of each Local
+	reserve int   // the Spare pages that evacuation keeps ready
+
+	// These are stored under mu, and seldom.
+	sparse atomic.Bool   // see Sparse
+	untidy atomic.Bool   // see Untidy
+	direct atomic.Bool   // some slab is not open
+	round  atomic.Uint32 // of flushes; see evacuation
 
 	_ [cacheLine]byte
 
-	mu     sync.Mutex
-	used   int64  // weight of the blocks that are in no slab's free list
-	held   int    // pages that exist
-	idle   int    // those of them that are not slabs
-	limit  int    // on held
-	inUse  int    // classes that have a slab
-	spare  uint32 // the stack of idle pages
-	vacant uint32 // the stack of numbers whose page was dropped
-	slabs  []slab // by page
-	lists  [maxClasses]list
-	holes  []bool // of the slab that is being evacuated
+	mu         sync.Mutex
+	used       int64 // weight of the blocks that are handed out, except in sealed slabs
+	held       int   // pages that exist
+	idle       int   // those of them that are not slabs
+	doomed     int   // those that are sealed, or being dropped
+	closed     int   // slabs that are sealed or gone
+	goal       int   // on the active pages
+	limit      int   // falls to goal as pages are won, so that writers need not wait for that
+	inUse      int   // classes that have a slab
+	shrinking  bool
+	spare      uint32 // the stack of idle pages
+	vacant     uint32 // the stack of numbers that have no page
+	slabs      []slab // by page
+	lists      [maxClasses]list
+	evacuation evacuation
 }
 
-// slab describes a page. Its free blocks are those from fresh on, and a stack
-// that is linked through their first words.
-type slab struct {
-	free       Ref
-	used       int32
-	fresh      int32
-	prev, next uint32
-}
-
-// list is the slabs of a class. Those that are neither full nor empty form a
-// ring, and blocks come from its head. A slab joins there when it stops being
-// full, so the fullest are filled and the others drain.
-type list struct {
-	head  uint32
-	slabs int
-	free  int // blocks
-}
-
-// New returns a Heap for a budget of up to 1 TiB and the given number of
-// processors. Its limit is zero.
-func New(budget int64, procs int) *Heap {
-	const (
-		slackShare    = 64
-		minSlackPages = 8
-	)
+// New returns a Heap whose pages suit a budget of up to 1 TiB. Its limit is zero. The
+// caller makes its Locals, and then calls SetBudget.
+func New(budget int64, procs int, offHeap bool) *Heap {
 	h := &Heap{geometry: newGeometry(budget), slabs: make([]slab, 1)}
-	h.slack = max(budget/slackShare, minSlackPages*h.PageSize())
-	// The limit is raised beyond the budget for entries that are on their way out.
-	h.numbers = int(2*budget/h.PageSize()) + 1
-	h.pages = arena.NewPages(h.numbers, h.pageSize)
-	h.makeSlots(procs)
+	h.pages = arena.NewPageTable(h.pageSize, offHeap)
+	h.makeSlots(procs, budget)
 	return h
 }
 
-// Slack returns the memory to leave beyond the live entries: for blocks that are
-// being written, retired or kept by a Local, and for holes in slabs.
+// SetBudget sizes the slack. Every Local must be out of use.
+func (h *Heap) SetBudget(budget int64) {
+	h.mu.Lock()
+	defer h.unlock()
+	h.slack, h.reserve = h.slackOf(budget), h.slackPages(budget)/4
+	h.quota = min(h.slack/int64(4*h.locals), maxQuota) // Together they keep up to half of the slack.
+}
+
+func (g *geometry) slackOf(budget int64) int64 {
+	return max(budget/slackShare, minSlackPages*g.PageSize())
+}
+
+func (g *geometry) slackPages(budget int64) int { return int(g.slackOf(budget) / g.PageSize()) }
+
+// Slack returns the memory to leave beyond the live entries: for blocks that are being
+// written, retired or kept by a Local, for holes in slabs, and for pages in reserve.
 func (h *Heap) Slack() int64 { return h.slack }
+
+// OffHeap reports whether the pages are outside the Go heap.
+func (h *Heap) OffHeap() bool { return h.pages.OffHeap() }
 
 // Usage describes a Heap.
 type Usage struct {
-	// Used is the weight of the blocks that have been handed to a Local.
+	// Used is the weight of the blocks that have been handed to a Local, and not sealed.
 	Used int64
 	// Pages is the size of all pages, and Overhead that of the Heap's tables.
 	Pages, Overhead int64
@@ -93,140 +103,115 @@ type Usage struct {
 
 // Usage returns the present figures.
 func (h *Heap) Usage() Usage {
-	const fixed, slabBytes = 20 << 10, 24
+	const fixed, slabBytes = 20 << 10, 32
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return Usage{
 		Used:  h.used,
 		Pages: int64(h.held) * h.PageSize(),
-		Overhead: int64(fixed + len(h.classOf) + h.numbers*bits.UintSize/8 + cap(h.slabs)*slabBytes +
-			len(h.slots)*cacheLine + cap(h.holes)),
+		Overhead: int64(fixed + len(h.classOf) + h.pages.Bytes() + cap(h.slabs)*slabBytes +
+			(len(h.slots)+len(h.pins))*cacheLine + h.evacuation.bytes()),
 		Ragged: int64(h.inUse) * h.PageSize(),
-		Spare:  h.limit - h.held + h.idle,
+		Spare:  h.goal - h.active(),
 	}
 }
 
-// SetLimit bounds the size of all pages. Slabs beyond it stay until they empty.
+// SetLimit bounds the size of the pages. Slabs beyond it stay until they are emptied.
 func (h *Heap) SetLimit(bytes int64) {
 	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.limit = int(min(max(0, bytes/h.PageSize()), int64(h.numbers-1)))
-	h.dropIdle(h.limit)
+	defer h.unlock()
+	h.goal = int(min(max(0, bytes/h.PageSize()), pageNumbers))
 }
 
-// Sparse reports whether most of the pages' memory was unused when blocks were
-// last returned. It is cheap enough to ask after every removal.
+// active returns the number of slabs that count toward the limit.
+func (h *Heap) active() int { return h.held - h.idle - h.doomed }
+
+// Sparse reports whether most of the pages' memory is unused. It is cheap enough to ask
+// after every removal.
 func (h *Heap) Sparse() bool { return h.sparse.Load() }
 
-// excess returns the pages that make the Heap sparse.
-func (h *Heap) excess() int { return h.held - h.inUse - int((2*h.used+h.slack)/h.PageSize()) }
+// Shrink has Tidy give pages back until the Heap is well short of Sparse.
+func (h *Heap) Shrink() {
+	h.mu.Lock()
+	defer h.unlock()
+	h.shrinking = true
+}
+
+// dense returns the most pages with which the Heap is not Sparse.
+func (h *Heap) dense() int { return h.inUse + int((2*h.used+h.slack)/h.PageSize()) }
+
+// wanted returns how many pages should exist. A Heap that is shrinking goes further
+// than need be, which makes that rare.
+func (h *Heap) wanted() int {
+	if h.shrinking {
+		return min(h.limit, h.dense()-2*h.reserve)
+	}
+	return h.limit
+}
+
+// surplus reports whether an idle page should be dropped.
+func (h *Heap) surplus() bool { return h.idle > 0 && h.held-h.doomed > h.wanted() }
 
 // unlock ends a change to the pages or to used.
 func (h *Heap) unlock() {
-	if sparse := h.excess() > 0; sparse != h.sparse.Load() {
-		h.sparse.Store(sparse)
-	}
+	e := &h.evacuation
+	h.limit = max(h.goal, min(h.limit, h.active()+h.reserve/2))
+	e.rest = max(0, e.rest-1)
+	untidy := e.phase != resting || h.surplus() || e.rest == 0 && h.shortage(h.reserve) > 0 && h.holiest() != 0
+	h.shrinking = h.shrinking && untidy
+	update(&h.untidy, untidy)
+	update(&h.sparse, h.held-h.doomed > h.dense())
+	update(&h.direct, e.phase != resting || h.closed > 0)
 	h.mu.Unlock()
 }
 
-// dropIdle leaves idle pages to the collector while more than keep pages exist.
-func (h *Heap) dropIdle(keep int) {
-	for h.idle > 0 && h.held > keep {
-		page := h.spare
-		h.spare, h.slabs[page].next, h.vacant = h.slabs[page].next, h.vacant, page
-		h.pages.Drop(page)
-		h.idle--
-		h.held--
+// update stores only a change, so that the flag's line stays shared.
+func update(flag *atomic.Bool, to bool) {
+	if flag.Load() != to {
+		flag.Store(to)
 	}
 }
 
-// newSlab adds an empty slab to a class, and reports whether the limit allowed it.
-func (h *Heap) newSlab(class uint8) bool {
-	var page uint32
-	switch {
-	case h.idle > 0:
-		page, h.spare = h.spare, h.slabs[h.spare].next
-		h.idle--
-	case h.held >= h.limit:
-		return false
-	default:
-		if page = h.vacant; page != 0 {
-			h.vacant = h.slabs[page].next
-		} else {
-			page, h.slabs = uint32(len(h.slabs)), append(h.slabs, slab{})
-		}
-		h.pages.Make(page)
-		h.held++
+// Trim drops the idle pages that are beyond the limit, or with all set every idle page.
+func (h *Heap) Trim(all bool) {
+	h.mu.Lock()
+	defer h.unlock()
+	for left := h.idle; left > 0 && (h.surplus() || all && h.idle > 0); left-- {
+		h.dropIdle()
 	}
-	h.slabs[page] = slab{}
-	l := &h.lists[class]
-	if l.slabs++; l.slabs == 1 {
-		h.inUse++
-	}
-	l.free += h.classes[class].perSlab
-	h.link(l, page)
-	return true
 }
 
-// take returns a free block from a class's ring, which must not be empty.
-func (h *Heap) take(class uint8) Ref {
-	l, c := &h.lists[class], &h.classes[class]
-	s := &h.slabs[l.head]
-	r := s.free
-	if r != 0 {
-		s.free = Ref(le.Uint64(h.block(r)))
-	} else {
-		r = makeRef(class, l.head, int(s.fresh)*c.size)
-		s.fresh++
-	}
-	if s.used++; int(s.used) == c.perSlab {
-		h.unlink(l, l.head)
-	}
-	l.free--
-	h.used += c.weight
-	return r
+// dropIdle drops one page, and lets go of the lock meanwhile.
+func (h *Heap) dropIdle() {
+	page := h.spare
+	h.spare = h.slabs[page].next
+	h.idle--
+	h.doomed++
+	h.drop(page)
+	h.makeVacant(page)
 }
 
-// give returns a block to its slab.
-func (h *Heap) give(r Ref) {
-	page := r.page()
-	l, c, s := &h.lists[r.class()], &h.classes[r.class()], &h.slabs[page]
-	if int(s.used) == c.perSlab {
-		h.link(l, page)
-	}
-	l.free++
-	h.used -= c.weight
-	if s.used--; s.used > 0 {
-		le.PutUint64(h.block(r), uint64(s.free))
-		s.free = r
+// drop gives back a page that is doomed, and lets go of the lock meanwhile.
+func (h *Heap) drop(page uint32) {
+	h.unlock()
+	h.pages.Drop(page)
+	h.mu.Lock()
+	h.doomed--
+	h.held--
+}
+
+func (h *Heap) address(r Ref) uintptr { return h.pages.Address(r.page()) + uintptr(r.offset()) }
+
+// Expect starts to fetch the first lines of an entry, which need not be held or still exist.
+func (h *Heap) Expect(r Ref) {
+	if r&^Busy == 0 {
 		return
 	}
-	h.unlink(l, page)
-	l.free -= c.perSlab
-	if l.slabs--; l.slabs == 0 {
-		h.inUse--
+	at := h.address(r)
+	last := at + uintptr(h.classes[r.class()].size) - 1
+	var lines [eagerLines]uintptr
+	for i := range lines {
+		lines[i] = min(at+uintptr(i)*cacheLine, last)
 	}
-	s.next, h.spare = h.spare, page
-	h.idle++
-	h.dropIdle(h.limit)
-}
-
-func (h *Heap) link(l *list, page uint32) {
-	s := &h.slabs[page]
-	s.prev, s.next = page, page
-	if l.head != 0 {
-		s.prev, s.next = h.slabs[l.head].prev, l.head
-		h.slabs[s.prev].next, h.slabs[s.next].prev = page, page
-	}
-	l.head = page
-}
-
-func (h *Heap) unlink(l *list, page uint32) {
-	s := &h.slabs[page]
-	h.slabs[s.prev].next, h.slabs[s.next].prev = s.next, s.prev
-	if s.next == page {
-		l.head = 0
-	} else if l.head == page {
-		l.head = s.next
-	}
+	prefetch.Shared(lines[:])
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/binary"
 	"time"
 
 	"github.com/VictoriaMetrics/fastcache"
@@ -19,14 +20,18 @@ const mebibyte = 1 << 20
 type setup struct {
 	bytes     int
 	valueSize int
+	offHeap   bool // for winnow
 }
 
 // instance is a cache. Every Get returns a copy, in the goroutine's own buffer
 // where the cache can use one. No key is copied between string and []byte.
 type instance struct {
 	loadtest.Target[string, []byte]
-	len func() int
-	// mapped is the memory that it has outside the Go heap.
+	len   func() int
+	clear func()
+	// setBytes is Set for a key that the caller will change.
+	setBytes func(key, value []byte)
+	// mapped is the memory that a peer has outside the Go heap.
 	mapped func() int
 }
 
@@ -46,7 +51,7 @@ func none() int { return 0 }
 func (s setup) buffer() []byte { return make([]byte, 0, s.valueSize+256) }
 
 func newWinnow(s setup) (instance, error) {
-	c, err := bytecache.New(bytecache.Config{MaxBytes: int64(s.bytes)})
+	c, err := bytecache.New(bytecache.Config{MaxBytes: int64(s.bytes), OffHeap: s.offHeap})
 	if err != nil {
 		return instance{}, err
 	}
@@ -57,7 +62,7 @@ func newWinnow(s setup) (instance, error) {
 		},
 		Set:   func(key string, value []byte) { must(c.Set(arena.StringBytes(key), value)) },
 		Close: func() { must(c.Close()) },
-	}, c.Len, none}, nil
+	}, c.Len, c.Clear, func(key, value []byte) { must(c.Set(key, value)) }, none}, nil
 }
 
 func newFastcache(s setup) (instance, error) {
@@ -73,7 +78,7 @@ func newFastcache(s setup) (instance, error) {
 		},
 		Set:   func(key string, value []byte) { c.Set(arena.StringBytes(key), value) },
 		Close: c.Reset,
-	}, func() int { return int(stats().EntriesCount) }, func() int { return int(stats().BytesSize) }}, nil
+	}, func() int { return int(stats().EntriesCount) }, c.Reset, c.Set, func() int { return int(stats().BytesSize) }}, nil
 }
 
 func newFreecache(s setup) (instance, error) {
@@ -88,7 +93,7 @@ func newFreecache(s setup) (instance, error) {
 		},
 		Set:   func(key string, value []byte) { must(c.Set(arena.StringBytes(key), value, 0)) },
 		Close: c.Clear,
-	}, func() int { return int(c.EntryCount()) }, none}, nil
+	}, func() int { return int(c.EntryCount()) }, c.Clear, func(key, value []byte) { must(c.Set(key, value, 0)) }, none}, nil
 }
 
 func newBigcache(s setup) (instance, error) {
@@ -115,7 +120,27 @@ func newBigcache(s setup) (instance, error) {
 		},
 		Set:   func(key string, value []byte) { must(c.Set(key, value)) },
 		Close: func() { must(c.Close()) },
-	}, c.Len, none}, nil
+	}, c.Len, func() { must(c.Reset()) }, func(key, value []byte) { must(c.Set(string(key), value)) }, none}, nil
+}
+
+// pour writes new keys, from the given number on, until it has written so many bytes. It
+// returns the next number.
+func (in instance) pour(next uint64, bytes int64, valueSize int) uint64 {
+	key, value := make([]byte, keySize), make([]byte, valueSize)
+	for ; bytes > 0; bytes -= int64(keySize + valueSize) {
+		in.setNumbered(key, next, value)
+		next++
+	}
+	return next
+}
+
+// keySize is that of the workloads' keys.
+const keySize = 21
+
+// setNumbered builds its key in a buffer, so that the writer makes no garbage.
+func (in instance) setNumbered(buffer []byte, n uint64, value []byte) {
+	binary.LittleEndian.PutUint64(buffer, n)
+	in.setBytes(buffer, value)
 }
 
 // must stops a run in which a cache refuses a write, and so does less work.

@@ -26,7 +26,7 @@ func measureMisses(_ context.Context, s *settings) (report.Table, error) {
 		if err != nil {
 			return table, err
 		}
-		at := setup{standard.bytes, min(maxValue, standard.bytes/max(1, distinct/10))}
+		at := setup{bytes: standard.bytes, valueSize: min(maxValue, standard.bytes/max(1, distinct/10))}
 		target, least := 0, 0
 		for _, c := range s.contenders {
 			at := at

@@ -1,0 +1,100 @@
+package bytecache
+
+import (
+	"fmt"
+	"math"
+	"runtime"
+
+	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/memory/blocks"
+)
+
+// Resize changes MaxBytes, and with it MaxEntry, while the cache serves. When it returns,
+// the cache is within the new budget and has given back the rest of its memory. It fails
+// with winnow.ErrFull, and changes nothing, if entries that cannot be evicted would not fit.
+//
+// A cache keeps the size of page that it was made with, so the budget has a range, which
+// the error states. It usually goes down to an eighth of the first MaxBytes or less, and
+// always up to 32 GiB or more.
+func (c *Cache) Resize(maxBytes int64) (err error) {
+	least, most := c.heap.Budgets()
+	least, most = max(least, c.fixedBytes()*fixedShare, int64(c.index.Shards())*leastShardBytes), min(most, mostBytes)
+	if least = min(least, c.firstBytes); maxBytes < least || maxBytes > most {
+		return fmt.Errorf("bytecache: Resize to %d: this cache can have from %d to %d bytes", maxBytes, least, most)
+	}
+	c.Sweep()
+	if c.alone(func(s *stripe) { err = s.setGoal(maxBytes) }); err != nil {
+		return err
+	}
+	for last := false; !last; {
+		var limit int64
+		c.alone(func(s *stripe) { limit, last = s.stepDown() })
+		// The engine compacts its shards only if Resize is what lowers its limit.
+		c.index.MoveLimit(limit + 1)
+		if c.index.Resize(limit) != nil && c.index.Closed() {
+			return winnow.ErrClosed
+		}
+		for c.audit(); c.converge(); {
+		}
+	}
+	c.alone(func(s *stripe) {
+		for m := s.rebalance(math.MaxInt64); s.evictFor(m); {
+			m = s.rebalance(math.MaxInt64)
+		}
+	})
+	return nil
+}
+
+// setGoal needs the writers stopped.
+func (s *stripe) setGoal(goal int64) error {
+	c, b := s.cache, &s.cache.budget
+	if c.index.Closed() {
+		return winnow.ErrClosed
+	}
+	old, total, floor := b.goal.Swap(goal), b.total, b.floor
+	if b.evicts {
+		return nil
+	}
+	// The engine's limit does not fall below what cannot be evicted.
+	c.setTotal(goal)
+	m := c.measure()
+	if c.index.MoveLimit(m.limit); c.index.Limit() <= m.limit || goal >= old {
+		return nil
+	}
+	b.goal.Store(old)
+	c.setTotal(total)
+	b.floor = floor
+	c.setLimits(c.measure())
+	return fmt.Errorf("%w: they do not fit in %d bytes", winnow.ErrFull, goal)
+}
+
+// stepDown moves the budget toward its goal, and returns the engine's new limit. The
+// writers are stopped.
+//
+// The engine gives memory back only after it has lost entries. In one step, the pages
+// would have to make way for all of its old size, and too much would be evicted.
+func (s *stripe) stepDown() (limit int64, last bool) {
+	const share = 8
+	c, b := s.cache, &s.cache.budget
+	from := min(b.total, 2*(c.measure().engine+c.ownBytes()))
+	c.setTotal(max(c.Limit(), from-from/share))
+	return c.measure().limit, b.total == c.Limit()
+}
+
+// converge takes one step toward the limit on pages, and reports whether another may help.
+func (c *Cache) converge() bool {
+	s := c.acquire()
+	defer s.release(nil)
+	_, outcome := s.tidy(0)
+	if outcome == blocks.NeedsFlush {
+		runtime.Gosched()
+	}
+	return (s.shed() > 0 || outcome == blocks.Worked || outcome == blocks.NeedsFlush) && c.heap.Usage().Spare < 0
+}
+
+// evictFor evicts what is over either limit, and reports whether it did.
+func (s *stripe) evictFor(m measurement) bool {
+	heap := s.cache.heap
+	over := -int64(heap.Usage().Spare)*heap.PageSize() - m.loose
+	return s.evict(max(over, m.weight-m.limit), 0)
+}
