@@ -24,6 +24,9 @@ func TestBadConfigurationNamesTheField(t *testing.T) {
 		"the maximum is":            {MaxBytes: mostBytes + 1},
 		"Config.Shards is negative": {MaxBytes: miB, Shards: -1},
 		"Config.Shards is 65537":    {MaxBytes: miB, Shards: 65537},
+		"Config.LoadTimeout":        {MaxBytes: miB, LoadTimeout: -1},
+		"Config.NotFoundTTL":        {MaxBytes: miB, NotFoundTTL: -1},
+		"Config.NotFoundCapacity":   {MaxBytes: miB, NotFoundCapacity: -1},
 		"Config.TTL":                {MaxBytes: miB, TTL: -1},
 		"Config.Policy":             {MaxBytes: miB, Policy: policy.Spec{}},
 	} {

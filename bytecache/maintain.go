@@ -72,7 +72,8 @@ func (s *stripe) audit() measurement {
 		c.index.MoveLimit(m.limit)
 	}
 	debt := m.weight - m.limit
-	if !pressing && debt <= tolerance {
+	// A Restore that has taken too much room gives it back itself.
+	if !pressing && debt <= tolerance || b.restoring.Load() != 0 {
 		debt = 0
 	}
 	b.debt.Store(debt)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -15,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/testing/tracetest"
 	"github.com/winnowcache/winnow/policy/registry"
 )
 
@@ -58,7 +60,7 @@ func shifting(c *Cache, seed uint64) func() int {
 		draws++
 		switch random.IntN(400) {
 		case 0:
-			return random.IntN(int(c.MaxEntry()) - 20)
+			return random.IntN(int(c.firstBytes/2) - 20)
 		case 1, 2, 3, 4, 5, 6, 7, 8:
 			return lengths[random.IntN(len(lengths))]
 		}
@@ -82,7 +84,7 @@ func TestEveryPolicyMatchesAModel(t *testing.T) {
 			var mu sync.Mutex // the engine's timer reports expiry too
 			model, stored := map[string][]byte{}, 0
 			var removals [winnow.Cleared + 1]uint64
-			c := newCache(t, Config{MaxBytes: miB, Policy: factory, Now: clock.now, Stats: true, OnRemove: func(r Removal) {
+			c := newCache(t, Config{MaxBytes: miB, OffHeap: seed%2 == 1, Policy: factory, Now: clock.now, Stats: true, OnRemove: func(r Removal) {
 				mu.Lock()
 				defer mu.Unlock()
 				if want, ok := model[string(r.Key)]; !ok || !bytes.Equal(want, r.Value) {
@@ -150,7 +152,8 @@ func TestNoCallSeesAWrongValueBesideAllOthers(t *testing.T) {
 					t.Error(err)
 				}
 			}
-			config := Config{MaxBytes: miB, Shards: 3, Now: clock.now, Stats: true}
+			// A page that is off the heap faults if it is gone, but the race detector sees only the heap.
+			config := Config{MaxBytes: miB, Shards: 3, Now: clock.now, Stats: true, OffHeap: !tracetest.Race}
 			if test.callback {
 				config.OnRemove = func(r Removal) {
 					check(r.Key, r.Value)
@@ -184,8 +187,25 @@ func TestNoCallSeesAWrongValueBesideAllOthers(t *testing.T) {
 						case op < 6:
 							clock.advance(time.Second)
 							c.Sweep()
+						case op < 8:
+							if err := c.Resize(miB << random.IntN(2)); err != nil {
+								t.Error(err)
+							}
 						case op < 200:
 							c.Delete(key)
+						case op < 300:
+							c.View(key, func(value []byte) {
+								runtime.Gosched()
+								check(key, value)
+							})
+						case op < 400:
+							keys, values, found := [][]byte{key, keyOf(step % 100)}, make([][]byte, 2), make([]bool, 2)
+							c.GetMany(keys, values, found)
+							for i, key := range keys {
+								if found[i] {
+									check(key, values[i])
+								}
+							}
 						case op < 2000:
 							set(key, length(), step)
 						default:

@@ -11,6 +11,7 @@ import (
 	"github.com/winnowcache/winnow/internal/core"
 	"github.com/winnowcache/winnow/internal/core/clock"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
+	"github.com/winnowcache/winnow/internal/slot"
 )
 
 // Restore adds the entries of a snapshot that have not expired, hottest first, as
@@ -66,7 +67,7 @@ type restoration struct {
 	overflowed bool  // an entry was left out for lack of room
 	heaviest   int64 // that is still worth trying to allocate
 	batches    []batch
-	tried      []published // coldest first
+	tried      []uint64 // the hashes of those that are published and not sure, coldest first
 }
 
 // batch is some staged entries, and is not empty. Each is freed as the engine grows.
@@ -92,11 +93,6 @@ func (c column) at(i int) int64 {
 		return clock.Never
 	}
 	return c[i]
-}
-
-type published struct {
-	hash uint64
-	ref  blocks.Ref
 }
 
 const (
@@ -210,10 +206,9 @@ func (r *restoration) publish(audit bool) {
 	}
 	s := c.enter(c.heap.Hash(ref, &c.index))
 	defer s.release(nil)
-	defer func() { s.growth, s.churn = 0, 0 }() // An audit of the stripe's own would evict.
 	// A refusal means that live traffic has taken the room.
 	if _ = s.put(r.unstage(s)); s.stored && r.entries >= r.sure {
-		r.tried = append(r.tried, published{s.hash, ref})
+		r.tried = append(r.tried, s.hash)
 	}
 }
 
@@ -223,7 +218,6 @@ func (r *restoration) fit(next int64) {
 	c := r.cache
 	for {
 		m := c.audit()
-		c.budget.debt.Store(0)
 		c.index.MoveLimit(m.limit)
 		over := m.weight + max(next, r.weight-int64(r.entries)*c.budget.perEntry) - m.limit
 		if over <= 0 || len(r.tried)+r.entries == 0 {
@@ -238,15 +232,16 @@ func (r *restoration) fit(next int64) {
 	}
 }
 
-// withdraw removes the coldest entry that was tried, unless that has changed, and returns
+// withdraw removes the coldest entry that was tried, unless it has been overwritten, and returns
 // the weight of its blocks.
 func (r *restoration) withdraw() int64 {
-	e := r.tried[0]
-	r.tried = r.tried[1:]
-	s := r.cache.enter(e.hash)
+	s := r.cache.enter(r.tried[0])
 	defer s.release(nil)
+	r.tried = r.tried[1:]
 	freed := s.freed
-	s.deleteRef(e.hash, e.ref)
+	if p, ref := r.cache.index.locate(s.hash); p.Header != nil && p.State&slot.Modified == 0 {
+		s.deleteRef(s.hash, ref)
+	}
 	return s.freed - freed
 }
 

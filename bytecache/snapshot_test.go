@@ -3,6 +3,7 @@ package bytecache
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"io"
 	"io/fs"
 	"path/filepath"
@@ -145,4 +146,57 @@ func TestFiles(t *testing.T) {
 	require.NoError(t, from.SaveFile(t.Context(), path))
 	require.NoError(t, to.RestoreFile(t.Context(), path))
 	require.Equal(t, contents(from), contents(to))
+}
+
+// filled returns a cache that has been written more than it holds.
+func filled(t *testing.T, config Config, size func() int) *Cache {
+	c := newCache(t, config)
+	for n := 0; c.Len() > n*2/3 || n == 0; {
+		n = pour(t, c, n, config.MaxBytes/64, size)
+	}
+	return c
+}
+
+func TestASnapshotRestoresWholeIntoTheSameBudget(t *testing.T) {
+	for name, size := range map[string]func() int{"8": always(8), "64": always(64), "mixed": between(100, 4*kiB), "large": always(100 * kiB)} {
+		for _, config := range []Config{{}, {TTL: time.Hour, OffHeap: true}, {IdleTTL: time.Hour}} {
+			if config.MaxBytes, config.Stats = 6*miB, true; light() && name != "mixed" {
+				continue
+			}
+			name := fmt.Sprintf("%s, %+v", name, config)
+			from, to := filled(t, config, size), newCache(t, config)
+			require.NoError(t, to.Restore(t.Context(), bytes.NewReader(saved(t, from))))
+			require.Equal(t, from.Len(), to.Len(), name)
+			require.LessOrEqual(t, to.Stats().Bytes, config.MaxBytes, name)
+		}
+	}
+}
+
+// Near the size that just fits, only publishing shows that the index has no room.
+func TestRestoreIntoALittleLessLosesOnlyTheColdest(t *testing.T) {
+	config := Config{MaxBytes: 2 * miB, Shards: 1, Policy: fifo.New(), Stats: true}
+	from, withdrawn := newCache(t, config), uint64(0)
+	n := 0
+	for ; from.Len() == n; n++ {
+		require.NoError(t, from.Set(keyOf(n), nil))
+	}
+	stream := saved(t, from)
+	for config.MaxBytes > 3*miB/2 {
+		if config.MaxBytes -= 64 * kiB; light() {
+			config.MaxBytes -= 128 * kiB
+		}
+		c := newCache(t, config)
+		require.NoError(t, c.Restore(t.Context(), bytes.NewReader(stream)))
+		s := c.Stats()
+		require.Greater(t, s.Entries, n/2)
+		for i := n - s.Entries; i < n; i++ {
+			if !c.Has(keyOf(i)) {
+				t.Fatalf("%d bytes have %d of %d entries, and lack number %d", config.MaxBytes, s.Entries, n, i)
+			}
+		}
+		require.LessOrEqual(t, s.Bytes, config.MaxBytes)
+		require.Zero(t, s.Evicted)
+		withdrawn += s.Deleted
+	}
+	require.Positive(t, withdrawn)
 }
