@@ -110,6 +110,13 @@ func (x *index) Replace(hash uint64, old, next blocks.Ref) bool {
 	}
 }
 
+// lower evicts down to a limit, and compacts the shards that have many free slots. The
+// engine does the latter only if Resize is what lowers its limit.
+func (x *index) lower(limit int64) {
+	x.MoveLimit(limit + 1)
+	_ = x.Resize(limit) // A refusal leaves a limit that the entries fit.
+}
+
 // cursor visits the index.
 type cursor struct {
 	*core.Cursor

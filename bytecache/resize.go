@@ -29,9 +29,7 @@ func (c *Cache) Resize(maxBytes int64) (err error) {
 	for last := false; !last; {
 		var limit int64
 		c.alone(func(s *stripe) { limit, last = s.stepDown() })
-		// The engine compacts its shards only if Resize is what lowers its limit.
-		c.index.MoveLimit(limit + 1)
-		if c.index.Resize(limit) != nil && c.index.Closed() {
+		if c.index.lower(limit); c.index.Closed() {
 			return winnow.ErrClosed
 		}
 		for c.audit(); c.converge(); {

@@ -37,6 +37,8 @@ func (c *Cache) Restore(ctx context.Context, in io.Reader) error {
 	c.budget.restoring.Add(1)
 	defer c.audit()
 	defer c.budget.restoring.Add(-1)
+	// A withdrawal frees blocks, but no slot until the shard is compacted, so more may be needed.
+	r.safe = r.sure - (r.entries - r.sure)
 	// The coldest go in first, so that the policy's order is the saved one.
 	for n := 0; r.entries > 0; n++ {
 		if err := c.index.Usable(ctx); err != nil {
@@ -64,10 +66,11 @@ type restoration struct {
 	weight     int64 // of those
 	timed      int   // how many of them have deadlines, at most
 	sure       int
+	safe       int   // the hottest, which are never withdrawn
 	overflowed bool  // an entry was left out for lack of room
 	heaviest   int64 // that is still worth trying to allocate
 	batches    []batch
-	tried      []uint64 // the hashes of those that are published and not sure, coldest first
+	tried      []uint64 // the hashes of those that are published and not safe, coldest first
 }
 
 // batch is some staged entries, and is not empty. Each is freed as the engine grows.
@@ -207,7 +210,7 @@ func (r *restoration) publish(audit bool) {
 	s := c.enter(c.heap.Hash(ref, &c.index))
 	defer s.release(nil)
 	// A refusal means that live traffic has taken the room.
-	if _ = s.put(r.unstage(s)); s.stored && r.entries >= r.sure {
+	if _ = s.put(r.unstage(s)); s.stored && r.entries >= r.safe {
 		r.tried = append(r.tried, s.hash)
 	}
 }
@@ -223,8 +226,12 @@ func (r *restoration) fit(next int64) {
 		if over <= 0 || len(r.tried)+r.entries == 0 {
 			return
 		}
-		for over > 0 && len(r.tried) > 0 {
-			over -= r.withdraw()
+		if len(r.tried) > 0 {
+			for over > 0 && len(r.tried) > 0 {
+				over -= r.withdraw()
+			}
+			c.index.lower(max(m.limit, m.weight))
+			continue
 		}
 		for ; over > 0 && r.entries > 0; r.drop() {
 			over -= c.heap.Weight(r.coldest())
