@@ -2,7 +2,8 @@
 //
 // A lap visits each policy twice. One visit goes to a cache that lasts the whole
 // run and is never cleared or resized, so that a leak has time to show. The other
-// goes to a new cache with random settings, which gets every call and is closed.
+// goes to a new cache with random settings, which gets every call and is closed. The lap
+// ends with a visit to a new byte cache.
 package soak
 
 import (
@@ -38,6 +39,7 @@ type Options struct {
 type Report struct {
 	Elapsed       time.Duration
 	Laps, Caches  int
+	ByteCaches    int
 	Steps         uint64
 	Counts        [events]uint64
 	Stats         winnow.Stats // the removals, loads and requests of all caches
@@ -51,13 +53,13 @@ type Report struct {
 func (r Report) String() string {
 	const mib = 1 << 20
 	s := r.Stats
-	return fmt.Sprintf(`time        %v: %d laps, %d caches, %d steps
+	return fmt.Sprintf(`time        %v: %d laps, %d caches, %d byte caches, %d steps
 requests    %d hits, %d misses, %d loads
 removals    %d evicted, %d expired, %d deleted, %d replaced, %d cleared
 upheavals   %d resizes, %d clears, %d saves, %d restores, %d panics
 heap        %.1f MiB once warm, %.1f at most, %.1f at the end
 goroutines  %d before, %d after
-`, r.Elapsed.Round(time.Second), r.Laps, r.Caches, r.Steps, s.Hits, s.Misses, s.Loads,
+`, r.Elapsed.Round(time.Second), r.Laps, r.Caches, r.ByteCaches, r.Steps, s.Hits, s.Misses, s.Loads,
 		s.Evicted, s.Expired, s.Deleted, s.Replaced, s.Cleared,
 		r.Counts[resized], r.Counts[cleared], r.Counts[saved], r.Counts[restored], r.Counts[panicked],
 		float64(r.SettledHeap)/mib, float64(r.PeakHeap)/mib, float64(r.FinalHeap)/mib, r.Goroutines, r.EndGoroutines)
@@ -146,7 +148,7 @@ func (r *run) lap() error {
 			return err
 		}
 	}
-	return errors.Join(r.checkGoroutines(), r.checkHeap())
+	return errors.Join(r.visitBytes(), r.checkGoroutines(), r.checkHeap())
 }
 
 func (r *run) visit(s *subject) error {
@@ -171,24 +173,30 @@ func (r *run) retire(s *subject) error {
 }
 
 // supervise does some work on a cache and audits it, and notices if that hangs.
-func (r *run) supervise(s *subject, work func()) (err error) {
-	done := make(chan error, 1)
-	go func() {
+func (r *run) supervise(s *subject, work func()) error {
+	err := r.inTime(func() error {
 		work()
 		if !s.failed() {
 			s.fail(eventually(r.Patience, s.audit))
 		}
-		done <- s.violation.Load()
-	}()
-	select {
-	case err = <-done:
-	case <-time.After(2 * r.Patience):
-		err = fmt.Errorf("guarantee 16: the calls have not returned in %v\n%s", 2*r.Patience, stacks())
-	}
+		return s.violation.Load()
+	})
 	if err != nil {
 		return fmt.Errorf("%v: %w", s, err)
 	}
 	return nil
+}
+
+// inTime returns the error of work, or one of its own if that hangs.
+func (r *run) inTime(work func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(2 * r.Patience):
+		return fmt.Errorf("guarantee 16: the calls have not returned in %v\n%s", 2*r.Patience, stacks())
+	}
 }
 
 func (r *run) checkGoroutines() error {
