@@ -25,6 +25,7 @@ type budget struct {
 	interval int   // the growth of a stripe between audits
 
 	goal     atomic.Int64 // MaxBytes, as Resize last set it
+	arriving atomic.Int64 // shards that calls of Reshard are making
 	debt     atomic.Int64 // weight above the engine's limit, which writes are to evict
 	pressing atomic.Bool  // the pages are over their limit too, so overwrites help
 

@@ -92,6 +92,11 @@ func (c *Config) perShard(procs int) int64 {
 	return shardBytes
 }
 
+// shardPrice returns the budget that a shard needs, given its perShard.
+func shardPrice(perShard int64) int64 { return max(leastShardBytes, shardOverheads*perShard) }
+
+func shardsWithin(budget, perShard int64) int { return int(max(1, budget/shardPrice(perShard))) }
+
 func (c *Config) shardCount(procs int) int {
 	const (
 		// A default shard is large enough for its policy to have a choice among values
@@ -99,14 +104,14 @@ func (c *Config) shardCount(procs int) int {
 		small, large  = 2 << 20, 16 << 20
 		perProc, most = 32, 1 << 10
 	)
-	room := max(1, c.MaxBytes/max(leastShardBytes, shardOverheads*c.perShard(procs)))
+	room := shardsWithin(c.MaxBytes, c.perShard(procs))
 	switch {
 	case c.Shards > core.MaxShards: // which the core refuses
 		return c.Shards
 	case c.Shards != 0:
-		return int(min(int64(c.Shards), room))
+		return min(c.Shards, room)
 	}
-	return int(max(1, min(max(int64(perProc*procs), c.MaxBytes/large), c.MaxBytes/small, most, room)))
+	return int(max(1, min(max(int64(perProc*procs), c.MaxBytes/large), c.MaxBytes/small, most, int64(room))))
 }
 
 // engine returns the configuration of the cache that maps hashes to blocks.

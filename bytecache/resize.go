@@ -6,6 +6,7 @@ import (
 	"runtime"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/core"
 	"github.com/winnowcache/winnow/internal/memory/blocks"
 )
 
@@ -17,15 +18,43 @@ import (
 // the error states. It usually goes down to an eighth of the first MaxBytes or less, and
 // always up to 32 GiB or more.
 func (c *Cache) Resize(maxBytes int64) (err error) {
-	least, most := c.heap.Budgets()
-	least, most = max(least, c.fixedBytes()*fixedShare, int64(c.index.Shards())*leastShardBytes), min(most, mostBytes)
-	if least = min(least, c.firstBytes); maxBytes < least || maxBytes > most {
-		return fmt.Errorf("bytecache: Resize to %d: this cache can have from %d to %d bytes", maxBytes, least, most)
-	}
 	c.Sweep()
 	if c.alone(func(s *stripe) { err = s.setGoal(maxBytes) }); err != nil {
 		return err
 	}
+	return c.fit()
+}
+
+// Shards returns the number of shards.
+func (c *Cache) Shards() int { return c.index.Shards() }
+
+// Reshard changes the number of shards while the cache serves, as winnow.Cache.Reshard
+// does. The budget caps n as it caps Config.Shards, and Shards tells the result.
+//
+// The memory of the shards comes out of MaxBytes, so a full cache that gets more of them
+// evicts as much as they take, or fails with winnow.ErrFull if its policy may not. The
+// second copy of the index of the shard that is being moved is not counted.
+func (c *Cache) Reshard(n int) error {
+	if n < 1 || n > core.MaxShards {
+		return c.index.Reshard(n) // which refuses
+	}
+	c.alone(func(*stripe) {
+		n = min(n, shardsWithin(c.Limit(), c.budget.perShard))
+		c.budget.arriving.Add(int64(n))
+	})
+	defer c.budget.arriving.Add(-int64(n))
+	if more := int64(n - c.Shards()); !c.budget.evicts && more > 0 &&
+		c.Stats().Bytes+more*shardPrice(c.budget.perShard)/fixedShare > c.Limit() {
+		return fmt.Errorf("%w: they leave no room for %d shards", winnow.ErrFull, n)
+	}
+	if err := c.index.Reshard(n); err != nil {
+		return err
+	}
+	return c.fit()
+}
+
+// fit brings the cache within its goal.
+func (c *Cache) fit() error {
 	for last := false; !last; {
 		var limit int64
 		c.alone(func(s *stripe) { limit, last = s.stepDown() })
@@ -43,9 +72,22 @@ func (c *Cache) Resize(maxBytes int64) (err error) {
 	return nil
 }
 
+// budgets returns the range of Resize. It needs the writers stopped.
+func (c *Cache) budgets() (least, most int64) {
+	least, most = c.heap.Budgets()
+	least = min(max(least, c.fixedBytes()*fixedShare), c.firstBytes)
+	if shards := max(c.budget.arriving.Load(), int64(c.Shards())); shards > 1 {
+		least = max(least, shards*shardPrice(c.budget.perShard))
+	}
+	return least, min(most, mostBytes)
+}
+
 // setGoal needs the writers stopped.
 func (s *stripe) setGoal(goal int64) error {
 	c, b := s.cache, &s.cache.budget
+	if least, most := c.budgets(); goal < least || goal > most {
+		return fmt.Errorf("bytecache: Resize to %d: this cache can have from %d to %d bytes", goal, least, most)
+	}
 	if c.index.Closed() {
 		return winnow.ErrClosed
 	}

@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -26,6 +27,7 @@ import (
 const (
 	byteKeys   = 1024
 	byteBudget = 1 << 20 // the least; the most is four times that
+	byteShards = 12
 	// A value starts with its version and a checksum of that, the key and the rest.
 	valueHeader = 16
 	// emptyBytes is more than a byte cache with no pages takes.
@@ -153,12 +155,14 @@ func (w *byteWorker) step() {
 	switch n := w.rng.IntN(1000); {
 	case n < 450:
 		w.read(w.rng.IntN(byteKeys))
-	case n < 994:
+	case n < 992:
 		w.write(w.rng.IntN(byteKeys/workers)*workers + w.id)
-	case n < 996:
-		if err := w.cache.Resize(byteBudget << w.rng.IntN(3)); w.evictsAll || !errors.Is(err, winnow.ErrFull) {
+	case n < 994:
+		if err := w.cache.Reshard(1 + w.rng.IntN(byteShards)); w.evictsAll || !errors.Is(err, winnow.ErrFull) {
 			w.fail(err)
 		}
+	case n < 996:
+		w.resize()
 	case n == 996:
 		w.cache.Clear()
 	case n == 997:
@@ -169,6 +173,14 @@ func (w *byteWorker) step() {
 		for name, value := range w.cache.All() {
 			w.check(name, value, 0)
 		}
+	}
+}
+
+// resize may be refused for entries that cannot be evicted, or for the number of shards.
+func (w *byteWorker) resize() {
+	err := w.cache.Resize(byteBudget << w.rng.IntN(3))
+	if err != nil && (w.evictsAll || !errors.Is(err, winnow.ErrFull)) && !strings.Contains(err.Error(), "can have from") {
+		w.fail(err)
 	}
 }
 
