@@ -34,6 +34,16 @@ func (c *Cache) Restore(ctx context.Context, in io.Reader) error {
 	}); err != nil {
 		return cmp.Or(refused, err)
 	}
+	err := r.publishAll(ctx)
+	// The engine has grown since the pages were taken, so their limit has fallen.
+	if c.heap.Trim(false); err != nil || c.Stats().Bytes <= c.Limit() {
+		return err
+	}
+	return c.fit()
+}
+
+func (r *restoration) publishAll(ctx context.Context) error {
+	c := r.cache
 	c.budget.restoring.Add(1)
 	defer c.audit()
 	defer c.budget.restoring.Add(-1)

@@ -3,9 +3,11 @@ package bytecache
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"path/filepath"
 	"testing"
 	"time"
@@ -199,4 +201,32 @@ func TestRestoreIntoALittleLessLosesOnlyTheColdest(t *testing.T) {
 		withdrawn += s.Deleted
 	}
 	require.Positive(t, withdrawn)
+}
+
+func TestRestoreEndsWithinTheBudget(t *testing.T) {
+	for seed := uint64(140); seed < 240; seed++ {
+		random := rand.New(rand.NewPCG(1, seed))
+		from := newCache(t, Config{MaxBytes: 4 * miB})
+		usual, untimed := 20<<random.IntN(10), 1+random.IntN(300)
+		for n := range 200 + random.IntN(800) {
+			size := usual + random.IntN(usual)
+			if random.IntN(100) == 0 {
+				usual = 20 << random.IntN(10)
+			}
+			if random.IntN(200) == 0 {
+				size = random.IntN(miB / 3)
+			}
+			require.NoError(t, from.Set(keyOf(n), noise[:size]))
+			if random.IntN(untimed) == 0 {
+				_, err := from.SetTTL(keyOf(n), time.Hour)
+				require.NoError(t, err)
+			}
+		}
+		var saved bytes.Buffer
+		require.NoError(t, errors.Join(from.Save(t.Context(), &saved), from.Close()))
+		c := newCache(t, Config{MaxBytes: miB})
+		require.NoError(t, c.Restore(t.Context(), &saved))
+		require.LessOrEqual(t, c.Stats().Bytes, int64(miB), "seed %d", seed)
+		require.NoError(t, c.Close())
+	}
 }
