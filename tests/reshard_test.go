@@ -345,3 +345,15 @@ func TestOnReshardMayAskForAKeyThatIsLoading(t *testing.T) {
 		assert.Equal(t, outcome{1, nil}, got[0])
 	})
 }
+
+func TestCountersDoNotPileUpWithTheNumbersOfShardsTried(t *testing.T) {
+	c := newCache(t, intConfig{Capacity: 10, Shards: 1, Stats: true})
+	before := liveHeap()
+	for shards := 1; shards <= 400; shards++ {
+		require.NoError(t, c.Reshard(shards))
+		c.Get(shards)
+	}
+	require.NoError(t, c.Reshard(1))
+	assert.Less(t, liveHeap()-before, int64(512<<10))
+	assert.EqualValues(t, 400, c.Stats().Misses)
+}

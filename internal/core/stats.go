@@ -1,7 +1,7 @@
 package core
 
 import (
-	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -40,28 +40,39 @@ const (
 	countsPerShard
 )
 
-// countTable has the striped counters for each number of shards that the cache has had. A
-// slow call may still raise those of an earlier number, so none are ever dropped.
+// countTable has the striped counters. A slow call may still raise those of a shard that has
+// retired, so no set is ever dropped. New shards take over the last set if it is large
+// enough, and otherwise get one of at least twice the size, which bounds the memory.
 type countTable struct {
-	mu      sync.Mutex
-	byCount map[int]*striped.Counters // copied on write
+	mu   sync.Mutex
+	sets []countSet
+}
+
+type countSet struct {
+	*striped.Counters
+	room, shards int // how many shards it can serve, and how many it last did
 }
 
 func (t *countTable) of(shards int) *striped.Counters {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.byCount[shards] == nil {
-		next := map[int]*striped.Counters{shards: striped.New(countsPerShard * shards)}
-		maps.Copy(next, t.byCount)
-		t.byCount = next
+	room := 0
+	if len(t.sets) > 0 {
+		room = t.sets[len(t.sets)-1].room
 	}
-	return t.byCount[shards]
+	if shards > room {
+		room = max(shards, 2*room)
+		t.sets = append(t.sets, countSet{Counters: striped.New(countsPerShard * room), room: room})
+	}
+	last := &t.sets[len(t.sets)-1]
+	last.shards = shards
+	return last.Counters
 }
 
-func (t *countTable) all() map[int]*striped.Counters {
+func (t *countTable) all() []countSet {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.byCount
+	return slices.Clone(t.sets)
 }
 
 // counters are the statistics of a shard that its lock guards, beside the two on the
@@ -163,9 +174,9 @@ func (c *Cache) addStats(all []Stats) {
 	for _, s := range c.shards() {
 		all[rangeOf(int(s.first), len(all))].Bytes += s.usage().Bytes
 	}
-	for shards, counts := range c.counts.all() {
-		for i := range shards {
-			to, first := &all[rangeOf(firstPrefix(i, shards), len(all))], countsPerShard*i
+	for _, counts := range c.counts.all() {
+		for i := range counts.room {
+			to, first := &all[rangeOf(firstPrefix(i%counts.shards, counts.shards), len(all))], countsPerShard*i
 			replaced := counts.Sum(first + overwrites)
 			to.Hits += counts.Sum(first + hits)
 			to.Misses += counts.Sum(first + misses)

@@ -83,6 +83,8 @@ const (
 	// The heap may exceed its size then by a quarter and heapSlack, since how many
 	// entries have just expired is a matter of chance.
 	heapSlack = 1 << 20
+
+	restingShards, mostShards = 4, 64
 )
 
 // Run returns the first violation that it finds. If ctx ends, it stops after the
@@ -117,6 +119,10 @@ func (r *run) laps(ctx context.Context, start time.Time) error {
 		if err != nil {
 			return err
 		}
+		// Counters are kept for the most shards that a cache has had.
+		if err := s.cache.Reshard(mostShards); err != nil {
+			return err
+		}
 		r.lasting = append(r.lasting, s)
 	}
 	for told := start; r.report.Laps <= warmLaps || time.Since(start) < r.Duration; {
@@ -144,7 +150,8 @@ func (r *run) lap() error {
 				return err
 			}
 		}
-		if err := r.retire(s); err != nil {
+		// The heap is compared between laps with the same numbers of shards.
+		if err := errors.Join(r.lasting[i].cache.Reshard(restingShards), r.retire(s)); err != nil {
 			return err
 		}
 	}

@@ -20,7 +20,7 @@ func (w *worker) upheaval() {
 	case n == 1:
 		w.restore()
 	case n == 7 && w.id == 3:
-		if err := w.cache.Reshard(1 + w.rng.IntN(8)<<w.rng.IntN(4)); err != nil {
+		if err := w.cache.Reshard(1 + w.rng.IntN(mostShards>>w.rng.IntN(4))); err != nil {
 			w.fail(err)
 		}
 	case n > 4 || w.lasting:
