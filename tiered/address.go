@@ -43,7 +43,7 @@ func mergeURL(o *rueidis.ClientOption, text string, alone bool) error {
 	if !slices.Contains([]string{"redis", "rediss", "valkey", "valkeys"}, u.Scheme) {
 		return fmt.Errorf("the URL's scheme is %q, not redis or rediss", u.Scheme)
 	}
-	p, err := rueidis.ParseURL(text)
+	p, err := rueidis.ParseURL(spellOut(*u))
 	if err != nil {
 		return err
 	}
@@ -71,6 +71,25 @@ func mergeURL(o *rueidis.ClientOption, text string, alone bool) error {
 		}
 	}
 	return err
+}
+
+// spellOut writes a URL with every port, and with no empty path. Older versions of
+// rueidis misread the short forms.
+func spellOut(u url.URL) string {
+	host := cmp.Or(u.Hostname(), "localhost")
+	complete := func(addr string) string {
+		given := url.URL{Host: addr}
+		return net.JoinHostPort(cmp.Or(given.Hostname(), host), cmp.Or(given.Port(), "6379"))
+	}
+	query := u.Query()
+	for i, addr := range query["addr"] {
+		query["addr"][i] = complete(addr)
+	}
+	u.Host, u.RawQuery = complete(u.Host), query.Encode()
+	if u.Path == "/" {
+		u.Path = ""
+	}
+	return u.String()
 }
 
 // merge gives a field the URL's value, unless that is zero.

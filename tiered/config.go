@@ -148,7 +148,6 @@ func (c *Config[V]) validate() error {
 		{r.PipelineMultiplex != 0, "Redis.PipelineMultiplex", owned},
 		{r.BlockingPipeline != 0, "Redis.BlockingPipeline", owned},
 		{r.ConnLifetime != 0, "Redis.ConnLifetime", owned},
-		{r.Sentinel.TopologyRefreshInterval < 0, "Redis.Sentinel.TopologyRefreshInterval", negative},
 		{r.Standalone.EnableRedirect || len(r.Standalone.ReplicaAddress) > 0, "Redis.Standalone", topology},
 		{r.ReplicaOnly, "Redis.ReplicaOnly", topology},
 		{r.SendToReplicas != nil, "Redis.SendToReplicas", topology},

@@ -2,6 +2,7 @@ package tiered
 
 import (
 	"io"
+	"net"
 	"testing"
 	"time"
 
@@ -83,4 +84,31 @@ func TestRepeatedDeleteDoesNotUndoANewerSet(t *testing.T) {
 	defer b.hold(t.Context(), []string{"k"})()
 	b.nextAttempt()()
 	require.EqualValues(t, 1, s.Int("EXISTS", "k"))
+}
+
+func TestShortURLs(t *testing.T) {
+	t.Parallel()
+	for text, want := range map[string][]string{
+		"redis://":                            {"localhost:6379"},
+		"redis://:7000":                       {"localhost:7000"},
+		"redis://a/":                          {"a:6379"},
+		"redis://[::1]":                       {"[::1]:6379"},
+		"redis://a:1?addr=b&addr=:2&addr=c:3": {"a:1", "b:6379", "a:2", "c:3"},
+	} {
+		o := rueidis.ClientOption{InitAddress: []string{text}}
+		require.NoError(t, resolveAddresses(&o), text)
+		require.Equal(t, want, o.InitAddress, text)
+	}
+}
+
+func TestSessionClosesAConnectionThatRueidisHasLost(t *testing.T) {
+	t.Parallel()
+	server, c := start(t)
+	s := newSession()
+	conn, err := c.link.laneOption(s, searching).DialCtxFn(t.Context(), server.Addr, new(net.Dialer), nil)
+	require.NoError(t, err)
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(redistest.Patience)))
+	s.close()
+	_, err = conn.Read(make([]byte, 1))
+	require.ErrorIs(t, err, net.ErrClosed)
 }

@@ -30,6 +30,8 @@ type link struct {
 	local   localLevel
 	dialer  *dialer
 
+	sentinels sentinels
+
 	session  atomic.Pointer[session] // its clients reconnect by themselves
 	opening  chan struct{}           // holds a token while a session is being made
 	reached  sync.Map                // the set of remote addresses
@@ -53,6 +55,10 @@ func newLink(option rueidis.ClientOption, timeout time.Duration, tracking bool, 
 	l.dialer = &dialer{open: option.DialCtxFn, timeout: timeout, ctx: l.ctx}
 	if l.dialer.open == nil {
 		l.dialer.open = dialTCP
+	}
+	if option.Sentinel.MasterSet != "" {
+		l.sentinels.replace(option.InitAddress)
+		l.spawn(l.followSentinel)
 	}
 	l.spawn(l.followPrimary)
 	return l

@@ -9,7 +9,8 @@ import (
 
 const (
 	// roleInterval is how often the server is asked whether it is still a primary. A
-	// process that only reads has no other way to learn that it is not.
+	// process that only reads has no other way to learn that it is not. Sentinel is
+	// asked for the primary as often.
 	roleInterval = time.Second
 	// The search for a primary pauses for a tenth of the time that it has lasted,
 	// within these bounds, since a cache may have been pointed at a replica on purpose.
@@ -61,19 +62,24 @@ func (l *link) leave(s *session) {
 	}
 }
 
-// leadsToPrimary asks a new connection. Its dials are paced apart from the lanes'.
+// leadsToPrimary asks a new connection.
 func (l *link) leadsToPrimary() bool {
-	client, err := rueidis.NewClient(l.laneOption(new(session), lanes))
-	if client != nil {
-		defer client.Close()
-	}
+	scout := newSession()
+	defer scout.close()
+	client, err := l.connectFirst(scout, searching)
 	if err != nil {
 		return false
 	}
+	defer client.Close()
+	r := l.ask(client, hello[0])
+	return r.cause == nil && !isReplica(r)
+}
+
+// ask sends a request on a client that is not one of the session's lanes.
+func (l *link) ask(client rueidis.Client, r request) reply {
 	ctx, cancel := context.WithTimeout(l.ctx, l.timeout)
 	defer cancel()
-	r := pipeline(ctx, client, hello)[0]
-	return r.cause == nil && !isReplica(r)
+	return pipeline(ctx, client, []request{r})[0]
 }
 
 // hello tells the role and, unlike ROLE and INFO, needs no permission.

@@ -30,6 +30,13 @@ const (
 	lanes
 )
 
+// These carry no requests. They look for the primary, with dials that are paced
+// apart from the lanes'.
+const (
+	searching = lanes + iota
+	watching
+)
+
 const (
 	// maxRedirects ends a loop between cluster nodes that disagree about a slot.
 	maxRedirects = 16
@@ -39,8 +46,8 @@ const (
 	largeConnIdle = time.Minute
 	// bufferBytes is an eighth of rueidis's default, since there are several lanes.
 	bufferBytes = 64 << 10
-	// sentinelRefresh makes up for an announcement of Sentinel's that was missed.
-	sentinelRefresh = 5 * time.Second
+	// closeGrace is how long a server has to answer a connection that is being closed.
+	closeGrace = time.Second
 )
 
 // session is the lanes to one primary, or to a cluster. Lanes that led to different
@@ -50,31 +57,32 @@ type session struct {
 	mode    rueidis.ClientMode
 	primary string // as Sentinel named it
 
+	// sockets ends when every connection must be gone. Some versions of rueidis lose
+	// track of one in a cluster's redirect, or wait without end to close a silent one.
+	sockets context.Context
+	hangUp  context.CancelFunc
+
 	strayed atomic.Bool // a lane has dialled the server's name and reached a new address
 	// inUse is read-locked by each exchange. A connection that rueidis is making
 	// while it is closed would stay open.
 	inUse sync.RWMutex
 }
 
-// moved reports whether the primary is known to be elsewhere now.
-func (s *session) moved() bool {
-	if s.mode == rueidis.ClientModeSentinel {
-		return primaryOf(s.clients[writes]) != s.primary
-	}
-	return s.mode == rueidis.ClientModeStandalone && s.strayed.Load()
+func newSession() *session {
+	s := new(session)
+	s.sockets, s.hangUp = context.WithCancel(context.Background())
+	return s
 }
 
-func primaryOf(sentinel rueidis.Client) string {
-	for addr := range sentinel.Nodes() {
-		return addr
-	}
-	return ""
-}
+// moved reports whether the primary is known to be elsewhere now.
+func (s *session) moved() bool { return s.mode == rueidis.ClientModeStandalone && s.strayed.Load() }
 
 func (s *session) close() {
 	s.inUse.Lock()
 	defer s.inUse.Unlock()
-	var wg sync.WaitGroup // Each may wait a second for a server that hangs.
+	defer s.hangUp()
+	defer time.AfterFunc(closeGrace, s.hangUp).Stop()
+	var wg sync.WaitGroup
 	for _, client := range s.clients {
 		if client != nil {
 			wg.Add(1)
@@ -87,24 +95,22 @@ func (s *session) close() {
 // open connects the lanes. The lane of writes is first, so that if the name moves
 // meanwhile, it is that lane which is left behind and is told READONLY.
 func (l *link) open() (_ *session, err error) {
-	s := new(session)
+	s := newSession()
 	defer func() {
 		if err != nil {
 			s.close()
 		}
 	}()
-	if s.clients[writes], err = rueidis.NewClient(l.laneOption(s, writes)); err != nil {
+	if s.clients[writes], err = l.connectFirst(s, writes); err != nil {
 		return nil, err
 	}
-	if s.mode = s.clients[writes].Mode(); s.mode == rueidis.ClientModeSentinel {
-		s.primary = primaryOf(s.clients[writes])
-	}
+	s.mode = s.clients[writes].Mode()
 	for lane := untracked; lane <= l.keeping; lane++ {
 		o := l.laneOption(s, lane)
 		if o.ForceSingleClient = s.mode != rueidis.ClientModeCluster; s.primary != "" {
-			o.InitAddress, o.Sentinel = []string{s.primary}, rueidis.SentinelOption{}
+			o = only(o, s.primary)
 		}
-		if s.clients[lane], err = rueidis.NewClient(o); err != nil {
+		if s.clients[lane], err = newClient(o); err != nil {
 			return nil, err
 		}
 	}
@@ -112,18 +118,44 @@ func (l *link) open() (_ *session, err error) {
 	return s, nil
 }
 
+// connectFirst makes a session's first client, which finds out where the others go.
+func (l *link) connectFirst(s *session, lane lane) (rueidis.Client, error) {
+	if l.option.Sentinel.MasterSet == "" {
+		return newClient(l.laneOption(s, lane))
+	}
+	primary, sentinel, err := l.findPrimary(s, lane)
+	if err == nil {
+		sentinel.Close()
+	}
+	return primary, err
+}
+
+// newClient returns a client or an error. Beside an error, rueidis returns a real
+// client under ForceSingleClient, and otherwise may return a nil pointer as one.
+func newClient(o rueidis.ClientOption) (rueidis.Client, error) {
+	client, err := rueidis.NewClient(o)
+	if err == nil {
+		return client, nil
+	}
+	if o.ForceSingleClient && client != nil {
+		client.Close()
+	}
+	return nil, err
+}
+
 func (l *link) laneOption(s *session, lane lane) rueidis.ClientOption {
 	o := l.option
 	o.InitAddress = slices.Clone(o.InitAddress) // ShuffleInit writes to it.
 	o.DialCtxFn = func(ctx context.Context, addr string, d *net.Dialer, config *tls.Config) (net.Conn, error) {
 		conn, err := l.dialer.dial(ctx, route{lane, addr}, d, config)
-		if err == nil {
-			// Addresses are remembered for good, so a name that has several settles down.
-			if _, known := l.reached.LoadOrStore(fmt.Sprint(conn.RemoteAddr()), nil); !known {
-				s.strayed.Store(true)
-			}
+		if err != nil {
+			return nil, err
 		}
-		return conn, err
+		// Addresses are remembered for good, so a name that has several settles down.
+		if _, known := l.reached.LoadOrStore(fmt.Sprint(conn.RemoteAddr()), nil); !known {
+			s.strayed.Store(true)
+		}
+		return ownedConn{conn, context.AfterFunc(s.sockets, func() { _ = conn.Close() })}, nil
 	}
 	if o.DisableCache = lane != tracked; lane == tracked {
 		// OPTOUT tracks every key that the connection reads. OPTIN would lose its mark
@@ -133,6 +165,17 @@ func (l *link) laneOption(s *session, lane lane) rueidis.ClientOption {
 		o.OnInvalidations = l.local.invalidate
 	}
 	return o
+}
+
+// ownedConn is a connection that its session closes, unless rueidis has.
+type ownedConn struct {
+	net.Conn
+	disown func() bool
+}
+
+func (c ownedConn) Close() error {
+	c.disown()
+	return c.Conn.Close()
 }
 
 // baseOption returns the options of every lane, under which the loss of a
@@ -151,7 +194,6 @@ func baseOption(o rueidis.ClientOption, timeout time.Duration) rueidis.ClientOpt
 	o.Dialer.Timeout, o.Dialer.KeepAlive, o.ConnWriteTimeout = timeout, timeout/2, timeout
 	o.Sentinel.Dialer.Timeout = cmp.Or(o.Sentinel.Dialer.Timeout, timeout)
 	o.Sentinel.Dialer.KeepAlive = cmp.Or(o.Sentinel.Dialer.KeepAlive, timeout/2)
-	o.Sentinel.TopologyRefreshInterval = cmp.Or(o.Sentinel.TopologyRefreshInterval, sentinelRefresh)
 
 	o.DisableRetry = true // The loader is the retry.
 	o.ClusterOption.MaxMovedRedirections = cmp.Or(o.ClusterOption.MaxMovedRedirections, maxRedirects)
