@@ -140,7 +140,8 @@ func (c crew[K, V]) each(f func(*worker[K, V])) (sum tally) {
 	var running sync.WaitGroup
 	for _, w := range c {
 		w.tally = tally{}
-		running.Go(func() { f(w) })
+		running.Add(1)
+		go func() { defer running.Done(); f(w) }()
 	}
 	running.Wait()
 	for _, w := range c {

@@ -104,14 +104,16 @@ func (w Workload) Draw(capacity, goroutines int) (*Traffic[uint64], error) {
 	ranks := newZipf(keys)
 	var drawing sync.WaitGroup
 	for g := range t.streams {
-		drawing.Go(func() {
+		drawing.Add(1)
+		go func() {
+			defer drawing.Done()
 			random := rand.New(rand.NewPCG(scatter(uint64(g)+1), uint64(keys)))
 			stream := make([]uint64, length)
 			for i := range stream {
 				stream[i] = scatter(ranks.draw(random))
 			}
 			t.streams[g] = stream
-		})
+		}()
 	}
 	drawing.Wait()
 	return t, nil

@@ -104,7 +104,8 @@ func checkConcurrent(r *referee) error {
 		var errs [4]error
 		var workers sync.WaitGroup
 		for i := range errs {
-			workers.Go(func() { errs[i] = attempt(func() error { return s.mix(uint64(i), 1000, nil) }) })
+			workers.Add(1)
+			go func() { defer workers.Done(); errs[i] = attempt(func() error { return s.mix(uint64(i), 1000, nil) }) }()
 		}
 		workers.Wait()
 		if err := errors.Join(errs[:]...); err != nil {

@@ -111,14 +111,15 @@ func (b *builder) coderOf(t reflect.Type) coder {
 func (b *builder) structOf(t reflect.Type) coder {
 	var fields []field
 	b.shape.WriteString("{")
-	for f := range t.Fields() {
+	for i := range t.NumField() {
+		f := t.Field(i)
 		switch {
 		case f.Name == "_":
 		case !f.IsExported() && (!f.Anonymous || f.Type.Kind() != reflect.Struct || marshals(f.Type)):
 			b.err = errors.Join(b.err, fmt.Errorf("field %s of %v is not exported", f.Name, t))
 		default:
 			b.shape.WriteString(f.Name + ":")
-			fields = append(fields, field{f.Index[0], b.build(f.Type)})
+			fields = append(fields, field{i, b.build(f.Type)})
 			b.shape.WriteString(";")
 		}
 	}

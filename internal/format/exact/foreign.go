@@ -39,7 +39,8 @@ func marshalled(t reflect.Type) (coder, bool) {
 func owns[I any](t reflect.Type) bool {
 	methods := reflect.TypeFor[I]()
 	if t.Kind() == reflect.Struct {
-		for f := range t.Fields() {
+		for i := range t.NumField() {
+			f := t.Field(i)
 			if f.Anonymous && (f.Type.Implements(methods) || reflect.PointerTo(f.Type).Implements(methods)) {
 				return false
 			}
@@ -51,13 +52,13 @@ func owns[I any](t reflect.Type) bool {
 func through[I any](marshal func(I) ([]byte, error), unmarshal func(I, []byte) error) coder {
 	return coder{
 		func(w *writer, v reflect.Value) {
-			m, _ := reflect.TypeAssert[I](v.Addr())
+			m, _ := v.Addr().Interface().(I)
 			data, err := marshal(m)
 			w.fail(err)
 			w.bytes(data)
 		},
 		func(r *reader, v reflect.Value) {
-			m, _ := reflect.TypeAssert[I](v.Addr())
+			m, _ := v.Addr().Interface().(I)
 			if data := r.bytes(); r.err == nil {
 				r.fail(unmarshal(m, bytes.Clone(data)))
 			}

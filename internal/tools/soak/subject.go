@@ -168,11 +168,13 @@ func (s *subject) work(seed uint64, steps int) {
 	var wg sync.WaitGroup
 	for id := range workers {
 		w := &worker{subject: s, id: id, rng: rand.New(rand.NewPCG(seed, uint64(id))), written: map[int]writing{}}
-		wg.Go(func() {
+		wg.Add(1)
+		go func() {
+			defer wg.Done()
 			for i := 0; i < steps && !s.failed(); i++ {
 				s.survive(w.step)
 			}
-		})
+		}()
 	}
 	wg.Wait()
 }
