@@ -132,14 +132,16 @@ func (t *tuner) replayEach(stage string, configs []winnow.Config[uint64, uint64]
 		if cores <- struct{}{}; t.ctx.Err() != nil {
 			break
 		}
-		running.Go(func() {
+		running.Add(1)
+		go func() {
+			defer running.Done()
 			results[i], errs[i] = t.replay(config, t.out.Replayed, math.MaxInt64)
 			<-cores
 			mu.Lock()
 			defer mu.Unlock()
 			done++
 			t.progress(stage)(done, len(configs))
-		})
+		}()
 	}
 	running.Wait()
 	return results, cmp.Or(t.ctx.Err(), errors.Join(errs...))

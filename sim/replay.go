@@ -105,7 +105,8 @@ func eachBatch(ctx context.Context, t *Trace, f func(batch []Request, read int64
 		}
 		var reading sync.WaitGroup
 		ready, read := batch[:n], t.read
-		reading.Go(func() { n, readErr = t.Read(spare) })
+		reading.Add(1)
+		go func() { defer reading.Done(); n, readErr = t.Read(spare) }()
 		err := f(ready, read)
 		if reading.Wait(); err != nil {
 			return err
@@ -123,11 +124,13 @@ func inParallel(n int, f func(i int)) {
 	var next atomic.Int64
 	var workers sync.WaitGroup
 	for range min(n, runtime.GOMAXPROCS(0)) {
-		workers.Go(func() {
+		workers.Add(1)
+		go func() {
+			defer workers.Done()
 			for i := int(next.Add(1)); i <= n; i = int(next.Add(1)) {
 				f(i - 1)
 			}
-		})
+		}()
 	}
 	workers.Wait()
 }
