@@ -30,9 +30,9 @@ type Config[K comparable, V any] struct {
 	// cannot push out much of the cache. Zero accepts any entry that fits.
 	MaxEntryWeight int64
 
-	// Shards is the number of lock stripes, from 1 to 65,536. Zero chooses from
-	// GOMAXPROCS and Capacity. With no Capacity it chooses again as the cache finds out
-	// how many entries it holds.
+	// Shards is the number of parts that the cache is split into, each with its own
+	// lock for writes, from 1 to 65,536. With zero, the cache chooses from GOMAXPROCS
+	// and Capacity. If it has no Capacity, it chooses again as it grows or shrinks.
 	Shards int
 	// MaxShards, if set, lets the cache change its number of shards as its writers
 	// contend, from MinShards to MaxShards. It begins at Shards. Writes do the work, so an
@@ -40,15 +40,16 @@ type Config[K comparable, V any] struct {
 	MinShards, MaxShards int
 	// OnReshard is told of each change in the number of shards, with no lock held.
 	OnReshard func(from, to int)
-	// Policy decides what to evict. Nil is adaptive.New().
+	// Policy decides what to evict. The default is adaptive.New().
 	Policy policy.Factory
-	// Hash must give equal keys equal hashes. It makes placement the same in
-	// every run. Nil is seeded for each cache, so crafted keys cannot pile up.
+	// Hash must give equal keys equal hashes. Set it to place keys the same way in
+	// every run. The default has a random seed, so crafted keys cannot be made to collide.
 	Hash func(K) uint64
 
-	// TTL is how long an entry lives after its last write.
+	// TTL is how long an entry lives after its last write. Zero means no expiry.
 	TTL time.Duration
-	// TTLFunc computes the TTL of each write, in place of TTL. Zero is never.
+	// TTLFunc computes the TTL of each write, in place of TTL. A result of zero means
+	// no expiry.
 	TTLFunc func(K, V) time.Duration
 	// ExpireAt expires entries by the calendar, if that comes before their TTL.
 	ExpireAt Schedule
@@ -61,7 +62,8 @@ type Config[K comparable, V any] struct {
 	// Now is the cache's clock; nil is the system's. Steps backward are ignored.
 	Now func() time.Time
 	// ClockResolution lets a hit use a time that was read up to this long ago, in
-	// place of reading the clock, unless the entry's deadline is near. Zero is exact.
+	// place of reading the clock, unless the entry's deadline is near. With zero, each
+	// hit on an entry that can expire reads the clock.
 	//
 	// No entry expires early. One is served after its deadline only while a timer of
 	// the cache is overdue by more than this, as it is when the process resumes from
@@ -79,15 +81,15 @@ type Config[K comparable, V any] struct {
 	// RefreshAfter is the age at which GetOrLoad reloads an entry in the
 	// background, while it goes on serving the old value.
 	RefreshAfter time.Duration
-	// MaxRefreshes limits background reloads at one time. Zero is 16.
+	// MaxRefreshes limits background reloads at one time. The default is 16.
 	MaxRefreshes int
 	// NotFoundTTL is how long a loader's ErrNotFound is remembered.
 	NotFoundTTL time.Duration
-	// NotFoundCapacity is the most keys remembered so. They do not count toward
-	// the cache's limit. Zero is 10,000.
+	// NotFoundCapacity limits the number of keys that NotFoundTTL remembers. They do not
+	// count toward the cache's limit. The default is 10,000.
 	NotFoundCapacity int
 
-	// KeyCodec and ValueCodec encode entries in snapshots. Nil is DefaultCodec.
+	// KeyCodec and ValueCodec encode entries in snapshots. The default is DefaultCodec.
 	KeyCodec   Codec[K]
 	ValueCodec Codec[V]
 
