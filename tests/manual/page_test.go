@@ -134,8 +134,8 @@ func execute(t *testing.T, dir string, words ...string) (string, error) {
 
 // build compiles a package, or a list of files, against the repository's module.
 func build(t *testing.T, binary string, targets ...string) error {
-	// -e reports every error, and -s makes linking quicker.
-	words := []string{"go", "build", "-buildvcs=false", "-gcflags=-e", "-ldflags=-s -w", "-o", binary}
+	// -e reports every error. The other flags make the build quicker.
+	words := []string{"go", "build", "-buildvcs=false", "-gcflags=-e -N -l", "-ldflags=-s -w", "-o", binary}
 	_, err := execute(t, root, append(words, targets...)...)
 	return err
 }
