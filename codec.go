@@ -66,7 +66,7 @@ type exactCodec[T any] struct {
 	err  error // why there can be no plan
 }
 
-// Name is the type's shape, or a digest of a long one.
+// Name describes the structure of the type. A long description is hashed.
 func (c exactCodec[T]) Name() string {
 	const longest = 40
 	shape := c.plan.Shape()

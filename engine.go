@@ -99,7 +99,7 @@ func (c *Cache[K, V]) useMany(keys []K, result func(i int, hash uint64, p core.P
 	}
 }
 
-// Peek returns the key's value. It leaves no trace in the policy or the
+// Peek returns the key's value. It does not affect the order of eviction or the
 // statistics, and does not restart IdleTTL.
 func (c *Cache[K, V]) Peek(key K) (V, bool) {
 	hash := c.hasher.Hash(key)
@@ -142,9 +142,9 @@ func (c *Cache[K, V]) Clear() { c.core.Clear() }
 
 // Close clears the cache, cancels its loads and stops its background work.
 // Afterward reads miss and writes fail with ErrClosed. Close may be called again,
-// and beside any other call. It always returns nil.
+// and during any other call. It always returns nil.
 //
-// A cache that is dropped without Close is collected all the same.
+// Close is optional: a cache that nothing refers to is garbage collected.
 func (c *Cache[K, V]) Close() error {
 	c.core.Close(load.Interrupt)
 	return nil

@@ -111,7 +111,7 @@ func (c *Cache[K, V]) Reload(ctx context.Context, key K, load func(context.Conte
 // A key that load leaves out of its map is not found, and is left out of the
 // result. A key that it adds is ignored. ErrNotFound itself means that none was found,
 // and an error that wraps it is a failure like any other. With an error, the result
-// still holds the values that were to be had.
+// still holds the hits, and the values that other callers' loads gave.
 func (c *Cache[K, V]) GetOrLoadAll(
 	ctx context.Context, keys []K, load func(context.Context, []K) (map[K]V, error),
 ) (map[K]V, error) {

@@ -15,8 +15,8 @@ func (c *Cache[K, V]) Shards() int { return c.core.Shards() }
 func (c *Cache[K, V]) ShardStats() []Stats { return publicStats(c.core.ShardStats()) }
 
 // Reshard changes the number of shards, to one from 1 to 65,536, while the cache serves.
-// Entries keep all that they have, and no other call is interrupted. A cache that chose
-// its number from its entries stops doing so.
+// No entry is lost, and no other call is interrupted. A cache with no Capacity, which
+// adjusts the number as it grows, stops doing so.
 //
 // It moves one old shard at a time, and calls on keys of that shard wait meanwhile.
 func (c *Cache[K, V]) Reshard(n int) error { return c.core.Reshard(n) }

@@ -8,7 +8,8 @@ func (c *Cache[K, V]) Len() int { return c.core.Len() }
 // Weight returns the total weight of the entries: without a Weigher, their number.
 func (c *Cache[K, V]) Weight() int64 { return c.core.Weight() }
 
-// Limit returns the cache's Capacity or MaxWeight, as Resize last set it.
+// Limit returns the cache's Capacity or MaxWeight, as Resize last set it. For an
+// unlimited cache it is math.MaxInt64.
 func (c *Cache[K, V]) Limit() int64 { return c.core.Limit() }
 
 // Resize changes the limit while the cache serves. When it returns, the cache

@@ -15,7 +15,7 @@ import (
 // unknown version, or does not suit the cache's codecs.
 var ErrBadSnapshot = snapshot.ErrBad
 
-// Preload stores the entries whose keys have none, without marking them as used.
+// Preload stores each entry whose key is not in the cache, without marking it as used.
 // It returns how many it stored, and stops at the first that is refused.
 func (c *Cache[K, V]) Preload(entries iter.Seq2[K, V]) (stored int, err error) {
 	for key, value := range entries {
@@ -50,7 +50,7 @@ func (c *Cache[K, V]) codecs() codecs[K, V] {
 func (p codecs[K, V]) name() string { return p.key.Name() + "," + p.value.Name() }
 
 // Save writes the entries, hottest first, with their deadlines, costs, pins and tags.
-// It runs beside other calls, and sees the entries as Hottest does.
+// Other calls go on meanwhile. Save sees the entries as Hottest does.
 func (c *Cache[K, V]) Save(ctx context.Context, out io.Writer) error {
 	codecs, it := c.codecs(), c.cursor(core.HottestFirst)
 	var key, value []byte

@@ -42,12 +42,12 @@ type Stats struct {
 
 	// SharedLoads counts the keys whose caller waited for another's load.
 	// LoadTimeouts counts those of LoadErrors that ran out of time, and
-	// UnstoredLoads the loaded values that had NoStore or were overtaken by a write.
+	// UnstoredLoads the loaded values that had NoStore or whose key changed meanwhile.
 	SharedLoads, LoadTimeouts, UnstoredLoads uint64
 	// StaleHits counts the misses that were answered with a stale value, and
 	// TagDeletes those of Deleted that were due to DeleteTagged.
 	StaleHits, TagDeletes uint64
-	// Reshards counts the changes of the number of shards. The first shard has them.
+	// Reshards counts the changes of the number of shards. ShardStats gives it in the first shard.
 	Reshards uint64
 }
 

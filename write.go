@@ -19,7 +19,7 @@ type EntryOptions struct {
 	// replaces. If there is no such entry, TTL applies.
 	KeepTTL bool
 	// Cost is what the value costs to fetch again, for policies that weigh that.
-	// Zero is 1.
+	// The default is 1.
 	Cost float64
 	// Pin keeps the entry from eviction. It still expires, and counts toward the limit.
 	Pin bool

@@ -142,8 +142,8 @@ func (c *Cache[K, V]) DeleteTagged(tag string) int { return c.cache.DeleteTagged
 // Clear removes every entry.
 func (c *Cache[K, V]) Clear() { c.cache.Clear() }
 
-// Close is Clear for good. Values that are leased stay open until they are released. A
-// cache that is dropped without Close closes nothing.
+// Close empties the cache and refuses later writes. Values that are leased stay open until
+// they are released. A cache that is garbage collected without Close closes nothing.
 func (c *Cache[K, V]) Close() error { return c.cache.Close() }
 
 // Stats returns the statistics of the cache underneath, so package metrics can export them.

@@ -10,7 +10,7 @@ import (
 	"github.com/winnowcache/winnow/tiered/tierstats"
 )
 
-// Source is a cache, typed or of bytes. Its counters stay zero unless its
+// Source is a winnow.Cache or a bytecache.Cache. Its counters stay zero unless its
 // Config.Stats is set. If it also has Limit() int64, that is reported too.
 type Source interface{ Stats() winnow.Stats }
 

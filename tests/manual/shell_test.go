@@ -83,7 +83,7 @@ func (s *shell) action(dir string, words ...string) action {
 func (s *shell) checkBlock(b block) error {
 	list, plain := commands(b)
 	dir := root
-	var actions []func(string) error
+	var actions []action
 	for _, c := range list {
 		at := func(err error) error { return fmt.Errorf("%s:%d: %w", b.page, c.line, err) }
 		run, err := s.check(&dir, c.words)
@@ -213,7 +213,7 @@ func (s *shell) checkTestFlags(tests string, args []string) error {
 func (s *shell) checkProgram(folder string, args []string) (action, error) {
 	source := sources(s.t, folder, ".go", false)
 	if !strings.Contains(source, "\npackage main\n") && !strings.HasPrefix(source, "package main\n") {
-		return nil, fmt.Errorf("%s is not a command", folder)
+		return nil, fmt.Errorf("%s is not a command; a block starts at the root, so it may need a cd", folder)
 	}
 	if strings.HasPrefix(folder, filepath.Join(root, "loadtest", "peers")) {
 		// Building that module may need downloads, so look for the flags in its source.
