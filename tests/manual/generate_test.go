@@ -122,8 +122,6 @@ func (p piece) statement(parsed *ast.File) string {
 }
 
 // declared returns the names that a file declares, and those that it only uses.
-//
-//nolint:staticcheck // The parser's scopes are enough here, and need no imports to be loaded.
 func declared(file *ast.File) (own, free []string) {
 	for _, name := range file.Unresolved {
 		free = append(free, name.Name)
