@@ -1,5 +1,5 @@
 // Command winnow-soak puts caches under random concurrent abuse, and exits with
-// status 1 if one breaks a guarantee. docs/guarantees.md says what it checks.
+// status 1 if one breaks a guarantee. docs/testing.md says what it checks.
 package main
 
 import (

@@ -1,5 +1,5 @@
 // Package exact encodes Go values so that they decode to what they were, and
-// refuses those that would not. docs/codecs.md defines the encoding.
+// refuses those that would not. docs/formats.md defines the encoding.
 //
 // encoding/gob and encoding/json both drop unexported fields without an error,
 // and gob turns a pointer to a zero into nil and describes the type anew in every

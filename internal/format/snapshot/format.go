@@ -1,5 +1,5 @@
 // Package snapshot reads and writes the stream behind Save and Restore.
-// docs/snapshots.md defines the format.
+// docs/formats.md defines the format.
 package snapshot
 
 import (

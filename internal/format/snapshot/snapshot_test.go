@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// frames builds a stream as docs/snapshots.md defines it, without the Writer. The
+// frames builds a stream as docs/formats.md defines it, without the Writer. The
 // end frame is included, and comes last.
 func frames(payloads ...[]byte) [][]byte {
 	parts := [][]byte{[]byte("WINNOWSS\x01\x00\x00\x00")}
