@@ -21,6 +21,7 @@ type setup struct {
 	bytes     int
 	valueSize int
 	offHeap   bool // for winnow
+	shards    int  // likewise
 }
 
 // instance is a cache. Every Get returns a copy, in the goroutine's own buffer
@@ -50,8 +51,12 @@ func none() int { return 0 }
 // buffer has room for a value, and shares no cache line with another.
 func (s setup) buffer() []byte { return make([]byte, 0, s.valueSize+256) }
 
+func (s setup) winnow() bytecache.Config {
+	return bytecache.Config{MaxBytes: int64(s.bytes), OffHeap: s.offHeap, Shards: s.shards}
+}
+
 func newWinnow(s setup) (instance, error) {
-	c, err := bytecache.New(bytecache.Config{MaxBytes: int64(s.bytes), OffHeap: s.offHeap})
+	c, err := bytecache.New(s.winnow())
 	if err != nil {
 		return instance{}, err
 	}

@@ -19,7 +19,7 @@ func measureCollection(_ context.Context, s *settings) (report.Table, error) {
 	table := report.Table{Header: []string{"cache", "entries", "collection, ms"}}
 	for _, c := range s.contenders {
 		for _, entries := range s.entries {
-			in, err := c.build(setup{max(entries*bytesPerEntry, standard.bytes), valueSize, s.offHeap})
+			in, err := c.build(setup{max(entries*bytesPerEntry, standard.bytes), valueSize, s.offHeap, s.shards})
 			if err != nil {
 				return table, err
 			}

@@ -60,6 +60,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (err erro
 	f.IntVar(&s.valueSize, "value", standard.valueSize, "`bytes` in a value, except for gc and misses")
 	f.IntVar(&s.shifted, "shifted", 16<<10, "for pauses, the `bytes` that values shift to and from")
 	f.BoolVar(&s.offHeap, "offheap", false, "set winnow's OffHeap, except for misses")
+	f.IntVar(&s.shards, "shards", 0, "winnow's Shards, except for misses")
 	f.IntVar(&s.goroutines, "goroutines", 2, "goroutines that make requests")
 	f.IntVar(&s.options.Rounds, "rounds", 5, "turns that each contender gets")
 	f.DurationVar(&s.options.Round, "round", 200*time.Millisecond, "length of a turn")

@@ -87,7 +87,7 @@ func measureRestore(ctx context.Context, s *settings) (table report.Table, err e
 		return table, err
 	}
 	defer func() { err = errors.Join(err, file.Close(), os.Remove(file.Name())) }()
-	config := bytecache.Config{MaxBytes: int64(s.bytes), OffHeap: s.offHeap}
+	config := s.winnow()
 	c, err := bytecache.New(config)
 	if err != nil {
 		return table, err
