@@ -29,6 +29,11 @@ func (p *Pages) Address(n uint32) uintptr { return uintptr(unsafe.Pointer(p.tabl
 // StringBytes returns the bytes of s without a copy. They must not be modified.
 func StringBytes(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
 
+// HashBytes returns the hash of the string that has the given bytes.
+func HashBytes(h *Hasher[string], b []byte) uint64 {
+	return h.Hash(unsafe.String(unsafe.SliceData(b), len(b)))
+}
+
 // StackHint returns a number that differs between goroutines, and seldom changes
 // for one that calls from the same place. It is only good for spreading load.
 func StackHint() uint64 {

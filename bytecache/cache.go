@@ -8,7 +8,6 @@ package bytecache
 
 import (
 	"fmt"
-	"hash/maphash"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -46,7 +45,7 @@ func New(config Config) (*Cache, error) {
 		return nil, err
 	}
 	c, procs := &Cache{onRemove: config.OnRemove, firstBytes: config.MaxBytes}, runtime.GOMAXPROCS(0)
-	c.index.hasher, c.index.seed, c.index.mask = arena.NewHasher[uint64](nil), maphash.MakeSeed(), ^uint64(0)
+	c.index.hasher, c.index.keys, c.index.mask = arena.NewHasher[uint64](nil), arena.NewHasher[string](nil), ^uint64(0)
 	engine := config.engine(procs)
 	engine.Slabs, engine.OnRemove = arena.NewSlabs[uint64, uint64](&c.index.hasher, 0), c.removedByEngine
 	var err error

@@ -1,7 +1,6 @@
 package bytecache
 
 import (
-	"hash/maphash"
 	"time"
 
 	"github.com/winnowcache/winnow/arena"
@@ -16,12 +15,12 @@ type word = arena.Cell[uint64]
 // of zero stands for no entry.
 type index struct {
 	hasher arena.Hasher[uint64] // spreads a key's hash again, as the core expects of a word
-	seed   maphash.Seed
+	keys   arena.Hasher[string]
 	mask   uint64 // all ones, except in tests of collisions
 	core.Cache
 }
 
-func (x *index) Hash(key []byte) uint64 { return maphash.Bytes(x.seed, key) & x.mask }
+func (x *index) Hash(key []byte) uint64 { return arena.HashBytes(&x.keys, key) & x.mask }
 
 // find searches without a lock, and returns the core's hash too.
 func (x *index) find(hash uint64) (core.Place, blocks.Ref, uint64) {

@@ -13,10 +13,30 @@ import (
 // Get appends the key's value to dst, and counts that as a use of the entry. On a
 // miss it returns dst as it is. It allocates only if dst lacks the room.
 func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
-	hash, stamp := c.index.Hash(key), c.heap.Stamp()
-	ref, hazard := c.hold(hash, c.index.read(hash, true), stamp)
-	if hazard == nil {
+	// This is index.read and hold, with their commonest cases written out to save calls.
+	x := &c.index
+	hash, stamp := x.Hash(key), c.heap.Stamp()
+	spread := x.hasher.Word(hash)
+	v := x.View(spread)
+	h, state, n, found := (*arena.Slots[uint64, uint64])(&v.Slabs).Find(&v.Index, spread, hash)
+	ref := blocks.Ref(found)
+	c.heap.Expect(ref)
+	if x.Marked(state, spread) && x.Lasts(v, h, state) {
+		if stack := arena.StackHint(); !x.Counted(v, stack) {
+			x.Count(v, stack)
+		}
+	} else if !x.Use(core.Place{View: v, Header: h, State: state, N: n}, spread) {
+		ref = x.settle(hash, spread, true)
+	}
+	if ref == 0 {
 		return dst, false
+	}
+	hazard := c.heap.Hold(ref)
+	if ref&blocks.Busy != 0 || c.heap.Stamp() != stamp {
+		hazard.Release()
+		if ref, hazard = c.hold(hash, ref, stamp); hazard == nil {
+			return dst, false
+		}
 	}
 	dst, ok := c.heap.Read(dst, ref, key)
 	hazard.Release()

@@ -35,6 +35,12 @@ func setNext(block []byte, next Ref) { le.PutUint64(block, uint64(next)<<1|1) }
 
 // split returns the key and value of an entry of one block.
 func split(block []byte) (key, value []byte) {
+	// Most keys are under 64 bytes, and most values under 16 KiB.
+	if head := le.Uint32(block); head&0x80 == 0 && head&0x808000 != 0x808000 {
+		long := head >> 15 & 1
+		start, keyLen, valueLen := 2+long, head&0x7f>>1, head>>8&0x7f|head>>9&0x3f80*long
+		return block[start:][:keyLen], block[start+keyLen:][:valueLen]
+	}
 	keyLen, n := binary.Uvarint(block)
 	valueLen, m := binary.Uvarint(block[n:])
 	key, value = block[n+m:][:keyLen>>1], block[n+m+int(keyLen>>1):]
