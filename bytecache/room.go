@@ -14,7 +14,7 @@ import (
 func (s *stripe) findRoom(hash uint64, plan blocks.Plan) (blocks.Ref, error) {
 	if plan.Weight+s.cache.budget.perEntry <= s.cache.budget.large {
 		// Upkeep has fallen behind, so do as little of it as yields the blocks.
-		for s.flush(math.MaxInt64); ; s.blocks.Flush(math.MaxInt64) {
+		for s.flush(math.MaxInt64); !s.cache.index.Closed(); s.blocks.Flush(math.MaxInt64) {
 			if ref, err := s.alloc(plan); ref != 0 || err != nil {
 				return ref, err
 			}
@@ -42,7 +42,7 @@ func (s *stripe) makeRoom(hash uint64, plan blocks.Plan) (blocks.Ref, error) {
 	few, weight := b.large/int64(2*len(c.stripes)), plan.Weight+b.perEntry
 	// lent is memory beyond the budget, in place of blocks that cannot be waited for.
 	for held, lent := int64(math.MaxInt64), int64(0); ; {
-		// A Resize may have come while this call let go of its stripe.
+		// A Resize or Close may have come while this call let go of its stripe.
 		if err := c.refusal(s.size); err != nil {
 			return 0, err
 		}

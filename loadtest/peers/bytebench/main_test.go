@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -34,6 +35,28 @@ func TestEveryCacheHoldsItsEntriesWhileCollectionIsTimed(t *testing.T) {
 	}
 }
 
+func TestThePausesOfEachPhaseAreTimed(t *testing.T) {
+	var out strings.Builder
+	require.NoError(t, run(t.Context(), strings.Fields("-mode pauses -size 4 -offheap -contenders winnow"), &out, io.Discard))
+	require.Regexp(t, `(?s)steady .* 3785 .*to 16384 B .* 255 .*to 256 B .* 15141 .*Clear`, out.String())
+}
+
+func TestResidentMemoryAndRestoreAreMeasured(t *testing.T) {
+	if _, err := resident(); err != nil {
+		t.Skip(err)
+	}
+	for _, mode := range []string{"resident", "restore"} {
+		var out strings.Builder
+		require.NoError(t, run(t.Context(), strings.Fields("-size 4 -offheap -contenders winnow -mode "+mode), &out, io.Discard))
+		_, row, _ := strings.Cut(out.String(), "\n")
+		cells := strings.Fields(row)
+		entries, err := strconv.Atoi(cells[1])
+		require.NoError(t, err)
+		require.InEpsilon(t, 11_500, entries, 0.1, mode)
+		require.NotEqual(t, "0", cells[2], mode)
+	}
+}
+
 func TestATraceThatFitsMissesOnceAKey(t *testing.T) {
 	var trace []byte
 	for i := range 300 {
@@ -55,6 +78,7 @@ func TestATraceThatFitsMissesOnceAKey(t *testing.T) {
 func TestBadFlagsAreNamed(t *testing.T) {
 	for args, want := range map[string]string{
 		"-mode x": "-mode", "-mode misses": "trace files", "-contenders x": "contender", "-entries 0": "-entries", "-workloads x": "workload",
+		"-size 0": "-size", "-mode resident": "one contender",
 	} {
 		require.ErrorContains(t, run(t.Context(), strings.Fields(args), io.Discard, io.Discard), want)
 	}
