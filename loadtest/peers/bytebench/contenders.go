@@ -32,6 +32,9 @@ type instance struct {
 	clear func()
 	// setBytes is Set for a key that the caller will change.
 	setBytes func(key, value []byte)
+	// use reads a key without making garbage, if the cache can.
+	use    func(key []byte)
+	remove func(key []byte)
 	// mapped is the memory that a peer has outside the Go heap.
 	mapped func() int
 }
@@ -60,14 +63,19 @@ func newWinnow(s setup) (instance, error) {
 	if err != nil {
 		return instance{}, err
 	}
-	return instance{loadtest.Target[string, []byte]{
+	return instance{Target: loadtest.Target[string, []byte]{
 		NewGet: func() func(string) ([]byte, bool) {
 			buffer := s.buffer()
 			return func(key string) ([]byte, bool) { return c.Get(buffer, arena.StringBytes(key)) }
 		},
 		Set:   func(key string, value []byte) { must(c.Set(arena.StringBytes(key), value)) },
 		Close: func() { must(c.Close()) },
-	}, c.Len, c.Clear, func(key, value []byte) { must(c.Set(key, value)) }, none}, nil
+	},
+		len: c.Len, clear: c.Clear, mapped: none,
+		setBytes: func(key, value []byte) { must(c.Set(key, value)) },
+		use:      func(key []byte) { c.View(key, func([]byte) {}) },
+		remove:   func(key []byte) { c.Delete(key) },
+	}, nil
 }
 
 func newFastcache(s setup) (instance, error) {
@@ -76,19 +84,24 @@ func newFastcache(s setup) (instance, error) {
 		c.UpdateStats(&s)
 		return s
 	}
-	return instance{loadtest.Target[string, []byte]{
+	return instance{Target: loadtest.Target[string, []byte]{
 		NewGet: func() func(string) ([]byte, bool) {
 			buffer := s.buffer()
 			return func(key string) ([]byte, bool) { return c.HasGet(buffer, arena.StringBytes(key)) }
 		},
 		Set:   func(key string, value []byte) { c.Set(arena.StringBytes(key), value) },
 		Close: c.Reset,
-	}, func() int { return int(stats().EntriesCount) }, c.Reset, c.Set, func() int { return int(stats().BytesSize) }}, nil
+	},
+		len: func() int { return int(stats().EntriesCount) }, clear: c.Reset, setBytes: c.Set,
+		mapped: func() int { return int(stats().BytesSize) },
+		use:    func(key []byte) { c.Has(key) },
+		remove: c.Del,
+	}, nil
 }
 
 func newFreecache(s setup) (instance, error) {
 	c := freecache.NewCache(s.bytes)
-	return instance{loadtest.Target[string, []byte]{
+	return instance{Target: loadtest.Target[string, []byte]{
 		NewGet: func() func(string) ([]byte, bool) {
 			buffer := s.buffer()
 			return func(key string) ([]byte, bool) {
@@ -98,7 +111,12 @@ func newFreecache(s setup) (instance, error) {
 		},
 		Set:   func(key string, value []byte) { must(c.Set(arena.StringBytes(key), value, 0)) },
 		Close: c.Clear,
-	}, func() int { return int(c.EntryCount()) }, c.Clear, func(key, value []byte) { must(c.Set(key, value, 0)) }, none}, nil
+	},
+		len: func() int { return int(c.EntryCount()) }, clear: c.Clear, mapped: none,
+		setBytes: func(key, value []byte) { must(c.Set(key, value, 0)) },
+		use:      func(key []byte) { _ = c.GetFn(key, func([]byte) error { return nil }) },
+		remove:   func(key []byte) { c.Del(key) },
+	}, nil
 }
 
 func newBigcache(s setup) (instance, error) {
@@ -116,7 +134,7 @@ func newBigcache(s setup) (instance, error) {
 	if err != nil {
 		return instance{}, err
 	}
-	return instance{loadtest.Target[string, []byte]{
+	return instance{Target: loadtest.Target[string, []byte]{
 		NewGet: func() func(string) ([]byte, bool) {
 			return func(key string) ([]byte, bool) {
 				value, err := c.Get(key)
@@ -125,7 +143,12 @@ func newBigcache(s setup) (instance, error) {
 		},
 		Set:   func(key string, value []byte) { must(c.Set(key, value)) },
 		Close: func() { must(c.Close()) },
-	}, c.Len, func() { must(c.Reset()) }, func(key, value []byte) { must(c.Set(string(key), value)) }, none}, nil
+	},
+		len: c.Len, clear: func() { must(c.Reset()) }, mapped: none,
+		setBytes: func(key, value []byte) { must(c.Set(string(key), value)) },
+		use:      func(key []byte) { _, _ = c.Get(string(key)) },
+		remove:   func(key []byte) { _ = c.Delete(string(key)) },
+	}, nil
 }
 
 // pour writes new keys, from the given number on, until it has written so many bytes. It

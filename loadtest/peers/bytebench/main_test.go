@@ -38,7 +38,7 @@ func TestEveryCacheHoldsItsEntriesWhileCollectionIsTimed(t *testing.T) {
 func TestThePausesOfEachPhaseAreTimed(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, run(t.Context(), strings.Fields("-mode pauses -size 4 -offheap -contenders winnow"), &out, io.Discard))
-	require.Regexp(t, `(?s)steady .* 3785 .*to 16384 B .* 255 .*to 256 B .* 15141 .*Clear`, out.String())
+	require.Regexp(t, `(?s)steady .* 3785 .*to 16384 B .* 1022 .*to 256 B .* 15141 .*Clear`, out.String())
 }
 
 func TestResidentMemoryAndRestoreAreMeasured(t *testing.T) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -32,13 +33,15 @@ func (l latencies) cells() []string {
 
 // measurePauses times every Set of two goroutines. The first does the work of a phase. The
 // other, a bystander, writes new keys with values of a size of their own, one each few
-// microseconds. The first phase, in which nothing changes, shows the host's own pauses.
+// microseconds. Its time includes deleting an older one, so that its entries stay few and the
+// shift is complete. The first phase, in which nothing changes, shows the host's own pauses.
 func measurePauses(_ context.Context, s *settings) (report.Table, error) {
-	const bystanderSize, bystanderGap = 100, 4 * time.Microsecond
+	const bystanderSize, bystanderKeys, bystanderGap = 100, 1000, 4 * time.Microsecond
+	const laps = 4 // of the cache, until a policy has let go of nearly all the old entries
 	table := report.Table{Header: []string{
-		"cache", "phase", "seconds", "Sets", "p99.99, ms", "worst, ms", "bystander's Sets", "p99.99, ms", "worst, ms",
+		"cache", "phase", "seconds", "entries", "Sets", "p99.99, ms", "worst, ms", "bystander's Sets", "p99.99, ms", "worst, ms",
 	}}
-	own, other := make(latencies, 0, s.bytes/(keySize+min(s.valueSize, s.shifted))+1), make(latencies, 0, 1<<23)
+	own, other := make(latencies, 0, 1+max(s.bytes/(keySize+s.valueSize), s.bytes/(keySize+s.shifted)*laps+laps)), make(latencies, 0, 1<<23)
 	for _, c := range s.contenders {
 		in, err := c.build(s.setup)
 		if err != nil {
@@ -50,10 +53,11 @@ func measurePauses(_ context.Context, s *settings) (report.Table, error) {
 		for range next {
 			in.setNumbered(key, random.Uint64N(next), value[:s.valueSize])
 		}
-		write := func(bytes, size int) func() {
+		write := func(bytes int64, size int) func() {
 			return func() {
-				for range bytes / (keySize + size) {
+				for range bytes / int64(keySize+size) {
 					own.time(func() { in.setNumbered(key, next, value[:size]) })
+					in.use(key) // An entry that is never read would not push out the old ones.
 					next++
 				}
 			}
@@ -63,9 +67,9 @@ func measurePauses(_ context.Context, s *settings) (report.Table, error) {
 			name string
 			work func()
 		}{
-			{"steady", write(s.bytes/4, s.valueSize)},
-			{fmt.Sprintf("to %d B", s.shifted), write(s.bytes, s.shifted)},
-			{fmt.Sprintf("to %d B", s.valueSize), write(s.bytes, s.valueSize)},
+			{"steady", write(int64(s.bytes)/4, s.valueSize)},
+			{fmt.Sprintf("to %d B", s.shifted), write(laps*int64(s.bytes), s.shifted)},
+			{fmt.Sprintf("to %d B", s.valueSize), write(int64(s.bytes), s.valueSize)},
 			{"Clear", in.clear},
 		} {
 			own, other = own[:0], other[:0]
@@ -77,7 +81,11 @@ func measurePauses(_ context.Context, s *settings) (report.Table, error) {
 				key, value := make([]byte, keySize), make([]byte, bystanderSize)
 				for due := time.Now(); !done.Load(); {
 					if now := time.Now(); now.After(due) {
-						other.time(func() { in.setNumbered(key, bystanderKey, value) })
+						other.time(func() {
+							in.setNumbered(key, bystanderKey, value)
+							binary.LittleEndian.PutUint64(key, bystanderKey-bystanderKeys)
+							in.remove(key)
+						})
 						bystanderKey, due = bystanderKey+1, now.Add(bystanderGap)
 					}
 				}
@@ -87,7 +95,7 @@ func measurePauses(_ context.Context, s *settings) (report.Table, error) {
 			took := time.Since(start)
 			done.Store(true)
 			bystander.Wait()
-			table.Rows = append(table.Rows, slices.Concat([]string{c.name, phase.name, fmt.Sprintf("%.2f", took.Seconds())}, own.cells(), other.cells()))
+			table.Rows = append(table.Rows, slices.Concat([]string{c.name, phase.name, fmt.Sprintf("%.2f", took.Seconds()), strconv.Itoa(in.len())}, own.cells(), other.cells()))
 		}
 		in.Close()
 	}
