@@ -95,8 +95,9 @@ func (c *Config) perShard(procs int) int64 {
 func (c *Config) shardCount(procs int) int {
 	const (
 		// A default shard is large enough for its policy to have a choice among values
-		// of several KiB, and small enough that growing its index is quick.
-		small, large  = 2 << 20, 16 << 20
+		// of several KiB, and small enough that growing its index or compacting it takes
+		// about a millisecond. Smaller ones would give the collector more objects.
+		small, large  = 2 << 20, 4 << 20
 		perProc, most = 32, 1 << 10
 	)
 	room := max(1, c.MaxBytes/max(leastShardBytes, shardOverheads*c.perShard(procs)))
