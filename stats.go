@@ -70,6 +70,16 @@ func publicStats(all []core.Stats) []Stats {
 // Policy returns the name of the eviction policy.
 func (c *Cache[K, V]) Policy() string { return c.core.Spec().Name }
 
+// Settings is what a replay of a cache's events has to know of its Config.
+type Settings struct {
+	// Weighted means that the cache has a Weigher, so that its Limit is a weight.
+	Weighted                   bool
+	TTL, IdleTTL, RefreshAfter time.Duration
+}
+
+// Settings returns those that the cache was made with.
+func (c *Cache[K, V]) Settings() Settings { return Settings(c.core.Settings()) }
+
 // Sample calls f with the key's hash at every request for a fixed share of the
 // keys, chosen by hash, until stop is called. Requests are those that count as
 // hits or misses. Package sim builds traces and miss-ratio curves on it.

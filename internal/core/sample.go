@@ -39,6 +39,17 @@ type Event struct {
 	OwnTTL, Pinned, Loaded bool
 }
 
+// Settings is winnow.Settings.
+type Settings struct {
+	Weighted                   bool
+	TTL, IdleTTL, RefreshAfter time.Duration
+}
+
+// Settings returns those of the cache's Config.
+func (c *Cache) Settings() Settings {
+	return Settings{c.budget.weighted, c.timing.ttl, c.timing.idle, c.timing.refresh}
+}
+
 // Sampler is told of the keys whose hashes are in its share. It has one of the functions.
 type Sampler struct {
 	Request func(hash uint64)
