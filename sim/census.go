@@ -41,13 +41,16 @@ type census struct {
 // given share of the keys.
 func (c *census) start(cache Live, sample *queue, share float64, paused func() bool) error {
 	c.sample, c.recent.counted, c.recent.sampled = sample, 1/share, 1
-	c.tap = tap{cache: cache, share: 1, budget: censusBudget, period: censusPeriod, turning: func() { c.total() }}
-	c.tap.see = func(uint64) {
+	see := func(uint64) {
 		if paused() {
 			c.tap.spend(censusBudget)
 		} else if c.counted.Add(1)%spendStep == 0 {
 			c.tap.spend(spendStep)
 		}
+	}
+	c.tap = tap{
+		attach: func() (func(), error) { return cache.Sample(1, see) },
+		budget: censusBudget, period: censusPeriod, turning: func() { c.total() },
 	}
 	return c.tap.open(censusStart)
 }

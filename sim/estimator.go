@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,15 +15,12 @@ import (
 )
 
 const (
-	// The sample scales a cache down to modelEntries. That would be a large share of
-	// a small cache, so the share stops at maxShare, for as long as that leaves
-	// leastEntries.
-	modelEntries = 512
-	leastEntries = 128
-	maxShare     = 1.0 / 16
+	// The sample scales a cache down to modelEntries. With fewer, the luck of which keys
+	// are in it moves the estimate by several points.
+	modelEntries = 1 << 10
 
 	// The estimator replays at most modelBudget requests in a modelPeriod, which is
-	// a few percent of one core. The budget is a thousand times the models' size, so
+	// a few percent of one core. The budget is five hundred times the models' size, so
 	// that what they miss after a rest counts for little.
 	modelBudget = 1 << 19
 	modelPeriod = 4 * time.Second
@@ -54,8 +52,9 @@ type Point struct {
 }
 
 // Estimator estimates what a live cache's hit ratio would be at other sizes. It
-// replays the reads of a small share of the keys through models of the cache that
-// are smaller by the same share. Its memory and its processor time are bounded.
+// replays the traffic of a small share of the keys, as Run does a recording, through
+// models of the cache that are smaller by the same share. Its memory and its
+// processor time are bounded.
 //
 // Its methods are safe for concurrent use.
 type Estimator struct {
@@ -67,8 +66,8 @@ type Estimator struct {
 	closed bool
 }
 
-// NewEstimator starts estimating, until Close. The models start empty, so the
-// estimate is that of a cache which was empty at this call; see Reset.
+// NewEstimator starts estimating, until Close. The models start with what the
+// cache holds, so the larger ones need time to fill; see Reset.
 func NewEstimator(cache Live, options EstimatorOptions) (_ *Estimator, err error) {
 	e := &Estimator{cache: cache, policy: options.Policy}
 	if e.policy == nil {
@@ -118,14 +117,16 @@ func (e *Estimator) Close() error {
 // models are the scaled-down caches for one size of the live one.
 type models struct {
 	limit, entries int64 // of the live cache
+	share          float64
 	tap            tap
 	repeats        repeats
 	census         census
 	queue          queue
 
 	// The queue's consumer owns these.
-	caches           [len(factors)]*winnow.Cache[uint64, struct{}]
-	misses           [len(factors)]int64
+	interpreter      *interpreter
+	requests         []Request
+	players          []*player // by factor
 	sampled, dropped int64
 	before           float64 // the census at the last reset
 }
@@ -133,16 +134,31 @@ type models struct {
 func startModels(cache Live, factory policy.Factory) (_ *models, err error) {
 	m := &models{limit: cache.Limit(), entries: entriesOf(cache)}
 	n := float64(m.entries)
-	size := math.Round(min(n, modelEntries, max(n*maxShare, leastEntries)))
-	for i, f := range factors {
-		config := winnow.Config[uint64, struct{}]{Capacity: int(scale(int64(size), f)), Shards: 1, Policy: factory, Hash: scramble}
-		if m.caches[i], err = winnow.New(config); err != nil {
+	size := min(n, modelEntries)
+	settings, observed := settingsOf(cache)
+	m.share, m.interpreter = size/n, newInterpreter(settings, int64(size))
+	limit := int64(size)
+	if settings.Weighted {
+		limit = scale(m.limit, m.share)
+	}
+	defer func() {
+		if err != nil {
+			m.stop()
+		}
+	}()
+	for _, f := range factors {
+		p, err := newPlayer(model{
+			policy: factory, limit: scale(limit, f), shards: 1,
+			weighted: settings.Weighted, timed: observed, idle: settings.IdleTTL, refresh: settings.RefreshAfter,
+		})
+		if err != nil {
 			return nil, err
 		}
+		m.players = append(m.players, p)
 	}
 	m.queue.consume = m.replay
-	m.tap = tap{cache: cache, share: size / n, see: m.see, budget: modelBudget, period: modelPeriod}
-	if err := m.census.start(cache, &m.queue, m.tap.share, func() bool { return !m.tap.attached.Load() }); err != nil {
+	m.tap = tap{attach: func() (func(), error) { return watch(cache, m.share, m.see) }, budget: modelBudget, period: modelPeriod}
+	if err := m.census.start(cache, &m.queue, m.share, func() bool { return !m.tap.attached.Load() }); err != nil {
 		return nil, err
 	}
 	return m, m.tap.open(modelBudget)
@@ -153,26 +169,41 @@ func (m *models) fit(cache Live) bool {
 }
 
 // see runs on the cache's callers.
-func (m *models) see(hash uint64) {
+func (m *models) see(e winnow.Event) {
 	const repeatsPerReplay = 16 // in cost
-	if m.repeats.isRepeat(hash) {
+	if e.Kind != winnow.EventHit && e.Kind != eventRead {
+		m.repeats.end(e.Hash)
+	} else if m.repeats.isRepeat(e.Hash) {
 		if rand.Uint32()%(repeatsPerReplay*spendStep) == 0 {
 			m.tap.spend(spendStep)
 		}
-	} else if m.queue.add(hash)%spendStep == 0 {
+		return
+	}
+	switch {
+	case m.queue.add(e)%spendStep != 0:
+	case isRead(e.Kind):
 		m.tap.spend(spendStep)
+	case m.tap.exhausts(spendStep):
+		// This may hold a shard's lock, for which a tap that is opening waits.
+		go m.tap.rest()
 	}
 }
 
-func (m *models) replay(batch []uint64, dropped int64) {
-	m.sampled += int64(len(batch))
-	m.dropped += dropped
-	for i, cache := range m.caches {
-		for _, hash := range batch {
-			if _, hit := cache.Get(hash); !hit {
-				m.misses[i]++
-				cache.Set(hash, struct{}{})
+func (m *models) replay(batch []winnow.Event, dropped eventCount) {
+	const most = 1 << 12 // requests at a time
+	m.dropped += dropped.reads
+	for events := range slices.Chunk(batch, most) {
+		m.requests = m.requests[:0]
+		for i := range events {
+			if r, ok := m.interpreter.request(&events[i]); ok {
+				m.requests = append(m.requests, r)
 			}
+			if isRead(events[i].Kind) {
+				m.sampled++
+			}
+		}
+		for _, p := range m.players {
+			p.play(m.requests)
 		}
 	}
 }
@@ -183,9 +214,9 @@ func (m *models) curve() (c Curve) {
 			return
 		}
 		// The number of requests that a sample of the same share has on average.
-		expected := (m.census.total() - m.before) * m.tap.share * float64(m.sampled) / float64(m.sampled+m.dropped)
+		expected := (m.census.total() - m.before) * m.share * float64(m.sampled) / float64(m.sampled+m.dropped)
 		for i, f := range factors {
-			misses := float64(m.misses[i])
+			misses := float64(m.players[i].misses)
 			c.Points = append(c.Points, Point{Limit: scale(m.limit, f), Factor: f, HitRatio: 1 - misses/max(misses, expected, 1)})
 		}
 	})
@@ -194,7 +225,9 @@ func (m *models) curve() (c Curve) {
 
 func (m *models) reset() {
 	m.queue.flush(func() {
-		clear(m.misses[:])
+		for _, p := range m.players {
+			p.counts = counts{}
+		}
 		m.sampled, m.dropped, m.before = 0, 0, m.census.total()
 	})
 }
@@ -203,6 +236,11 @@ func (m *models) stop() {
 	m.tap.close()
 	m.census.tap.close()
 	m.queue.close()
+	m.queue.flush(func() {
+		for _, p := range m.players {
+			_ = p.cache.Close() // It never fails.
+		}
+	})
 }
 
 // repeats spots the requests for a hot key that would tell the models nothing, as
@@ -216,9 +254,14 @@ type repeats [16]struct {
 	_   [cacheLine - 8]byte
 }
 
+func (r *repeats) slot(hash uint64) *atomic.Uint64 { return &r[hash>>32%uint64(len(r))].run }
+
+// end ends a run, since the key's entry may have changed.
+func (r *repeats) end(hash uint64) { r.slot(hash).Store(0) }
+
 func (r *repeats) isRepeat(hash uint64) bool {
 	const longest, countMask = 4, 7
-	slot := &r[hash>>32%uint64(len(r))].run
+	slot := r.slot(hash)
 	run := slot.Load()
 	switch {
 	case run&^countMask != hash&^countMask:

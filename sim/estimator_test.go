@@ -102,11 +102,10 @@ func TestAHotKeyInTheSampleNeitherSkewsNorFloodsTheEstimator(t *testing.T) {
 
 // stub is a cache that only counts its samplers.
 type stub struct {
-	Live
 	samplers atomic.Int32
 }
 
-func (s *stub) Sample(float64, func(uint64)) (func(), error) {
+func (s *stub) attach() (func(), error) {
 	s.samplers.Add(1)
 	return func() { s.samplers.Add(-1) }, nil
 }
@@ -114,7 +113,7 @@ func (s *stub) Sample(float64, func(uint64)) (func(), error) {
 func TestATapRestsWhenItsBudgetIsSpent(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		cache := new(stub)
-		tp := &tap{cache: cache, share: 1, budget: 10, period: time.Second}
+		tp := &tap{attach: cache.attach, budget: 10, period: time.Second}
 		attachedAfter := func(d time.Duration) bool {
 			time.Sleep(d)
 			synctest.Wait()
@@ -140,12 +139,12 @@ func TestACensusExtrapolatesWhileItRests(t *testing.T) {
 	keys := syntheticKeys(t)
 	synctest.Test(t, func(t *testing.T) {
 		c, n := newLive(t, 1000, nil, 1), new(census)
-		q := &queue{consume: func([]uint64, int64) {}}
+		q := &queue{consume: func([]winnow.Event, eventCount) {}}
 		defer q.close()
 		require.NoError(t, n.start(c, q, 0.05, func() bool { return false }))
 		defer n.tap.close()
 		n.tap.left.Store(censusBudget)
-		_, err := c.Sample(0.05, func(hash uint64) { q.add(hash) })
+		_, err := c.Sample(0.05, func(hash uint64) { q.add(winnow.Event{Kind: eventRead, Hash: hash}) })
 		require.NoError(t, err)
 		serve(c, withHotKey(keys[:200_000], sampledKey(t, c, 0.05)), 10_000_000)
 		assert.InEpsilon(t, 400_000, n.total(), 0.02)
@@ -159,7 +158,7 @@ func TestEstimatorFollowsResetAndResize(t *testing.T) {
 	require.NoError(t, err)
 	loop := func() {
 		for k := range uint64(150) {
-			c.Get(k)
+			aside(c, k)
 		}
 	}
 	assert.Empty(t, e.Curve().Points)
@@ -174,17 +173,17 @@ func TestEstimatorFollowsResetAndResize(t *testing.T) {
 	loop()
 	require.NoError(t, e.Close())
 	loop()
-	assert.Equal(t, Point{160, 4, 0.5}, e.Curve().Points[4])
+	assert.Equal(t, Point{160, 4, 1 - (150-40)/300.0}, e.Curve().Points[4], "the 40 entries that were held hit at once")
 }
 
 func TestEstimatorOfAWeightedCacheGoesByTheMeanWeight(t *testing.T) {
 	c, err := winnow.New(winnow.Config[uint64, uint64]{MaxWeight: 1000, Weigher: func(_, _ uint64) int64 { return 10 }})
 	require.NoError(t, err)
-	c.Set(1, 1)
+	c.Set(1000, 1)
 	e, err := NewEstimator(c, EstimatorOptions{Policy: policies(t, "lru")[0]})
 	require.NoError(t, err)
 	for k := range uint64(300) {
-		c.Get(k % 150)
+		aside(c, k%150)
 	}
 	require.NoError(t, e.Close())
 	assert.Equal(t, []Point{{1000, 1, 0}, {2000, 2, 0.5}}, e.Curve().Points[2:4])
@@ -198,7 +197,7 @@ func TestEstimatorBesideCallers(t *testing.T) {
 	for range 4 {
 		callers.Go(func() {
 			for k := range uint64(50_000) {
-				if c.Get(k % 2000); k%5000 == 0 {
+				if aside(c, k%2000); k%5000 == 0 {
 					e.Curve()
 				}
 			}

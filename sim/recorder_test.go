@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"math"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -26,6 +27,12 @@ func newLive(t testing.TB, capacity int, factory policy.Factory, seed uint64) *l
 	})
 	require.NoError(t, err)
 	return c
+}
+
+func aside(c *liveCache, key uint64) {
+	if _, hit := c.Get(key); !hit {
+		c.Set(key, key)
+	}
 }
 
 // serve replays keys at so many a second, on a synctest bubble's clock.
@@ -111,7 +118,8 @@ func TestARecordingRevealsNeitherKeysNorHashes(t *testing.T) {
 		text, _ := record(t, c, 1, keys)
 		_, got, err := parse(text, ReadOptions{})
 		require.NoError(t, err)
-		assert.Equal(t, got[1], got[3])
+		got = slices.DeleteFunc(got, func(r Request) bool { return !r.Op.Reads() })
+		assert.Equal(t, got[1].Key, got[3].Key)
 		for _, r := range got[:3] {
 			assert.False(t, known[r.Key], "a key, a hash, or a pseudonym of another recording")
 			known[r.Key] = true
@@ -128,6 +136,7 @@ func TestVersion1RecordingsStayReadable(t *testing.T) {
 		{Policy: "lru", Capacity: 12, Shards: 1, Requests: 30, Misses: 12},
 	}, run(t, trace, Options{Policies: policies(t, "lru"), Capacities: entries(8, 12)}))
 	assert.Contains(t, strings.Join(trace.Notes(), "\n"), "dropped 1 of 6")
+	assert.Contains(t, trace.Notes()[0], "version 1 holds only reads")
 }
 
 func TestARecordingThatWasCutShortIsReadWithANote(t *testing.T) {
@@ -135,7 +144,7 @@ func TestARecordingThatWasCutShortIsReadWithANote(t *testing.T) {
 	for end := strings.Index(text, "tally"); end < len(text)-1; end++ {
 		trace, got, err := parse(text[:end], ReadOptions{})
 		require.NoError(t, err, text[:end])
-		assert.Len(t, got, 3)
+		assert.Len(t, got, 6)
 		assert.Contains(t, trace.Notes()[0], "cut short")
 	}
 }

@@ -36,6 +36,8 @@ type model struct {
 	weighted, timed bool
 	// ttl, unless zero, takes the place of the requests' own TTLs.
 	ttl time.Duration
+	// idle and refresh are a timed cache's IdleTTL and RefreshAfter.
+	idle, refresh time.Duration
 }
 
 // player replays requests through a real cache, whose values are the sizes. It is
@@ -53,9 +55,10 @@ type player struct {
 func newPlayer(m model) (*player, error) {
 	p := &player{model: m}
 	config := winnow.Config[uint64, uint32]{
-		Shards: m.shards,
-		Policy: m.policy,
-		Hash:   scramble,
+		Shards:  m.shards,
+		Policy:  m.policy,
+		Hash:    scramble,
+		IdleTTL: m.idle,
 		Now: func() time.Time {
 			if m.timed {
 				return time.Unix(0, p.now.Load())
@@ -85,6 +88,9 @@ func (p *player) play(batch []Request) {
 		switch r.Op {
 		case Get, Lookup:
 			if _, hit := p.cache.Get(r.Key); hit {
+				if r.Op == Get && p.refreshes(r) {
+					p.fill(r)
+				}
 				continue
 			}
 			p.misses++
@@ -93,6 +99,8 @@ func (p *player) play(batch []Request) {
 			}
 		case Set, Update:
 			p.store(r)
+		case Fill:
+			p.fill(r)
 		case Delete:
 			p.cache.Delete(r.Key)
 		case Expire:
@@ -102,6 +110,18 @@ func (p *player) play(batch []Request) {
 		case Clear:
 			p.cache.Clear()
 		}
+	}
+}
+
+// refreshes reports whether the request's entry can become due for a refresh. Its age is
+// told from the time that it has left, which an IdleTTL would hide.
+func (p *player) refreshes(r *Request) bool {
+	return p.refresh > 0 && p.idle == 0 && p.refresh < cmp.Or(p.ttl, r.TTL)
+}
+
+func (p *player) fill(r *Request) {
+	if left, ok := p.cache.TTL(r.Key); !ok || p.refreshes(r) && left <= cmp.Or(p.ttl, r.TTL)-p.refresh {
+		p.store(r)
 	}
 }
 

@@ -14,6 +14,7 @@ const (
 	Lookup           // read, and store nothing on a miss
 	Expire           // give an existing entry a new TTL
 	Clear            // remove every entry; the key means nothing
+	Fill             // store, unless the key has an entry that is not due for a refresh
 )
 
 // Reads reports whether the operation counts as a hit or a miss.

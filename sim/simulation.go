@@ -121,7 +121,7 @@ func (s *simulation) build(keys *distinct) error {
 			for _, factory := range s.Policies {
 				p, err := newPlayer(model{
 					policy: factory, limit: scale(limit, share), shards: int(scale(int64(s.Shards), share)),
-					weighted: s.inBytes, timed: info.Timed, ttl: ttl,
+					weighted: s.inBytes, timed: info.Timed, ttl: ttl, idle: info.IdleTTL, refresh: info.RefreshAfter,
 				})
 				if err != nil {
 					return err
@@ -252,16 +252,21 @@ func (s *simulation) results(ctx context.Context) (results []Result) {
 
 func (s *simulation) noteTraffic() {
 	t := s.trace
-	if s.future != nil && (s.leastTTL > 0 || slices.Max(s.TTLs) > 0) {
+	if s.future != nil && (s.leastTTL > 0 || t.info.IdleTTL > 0 || slices.Max(s.TTLs) > 0) {
 		t.notef("belady ignores TTLs, so it is a loose bound")
 	}
+	recorded := t.info.Format == Recording
 	if s.TTLs[0] == 0 && s.span < s.leastTTL {
-		t.notef("nothing expires: the trace spans %v and its shortest TTL is %v; check the unit of its times", s.span, s.leastTTL)
+		advice := "check the unit of its times"
+		if recorded {
+			advice = "record for longer"
+		}
+		t.notef("nothing expires: the trace spans %v and its shortest TTL is %v; %s", s.span, s.leastTTL, advice)
 	}
 	if i := slices.IndexFunc(s.TTLs, func(ttl time.Duration) bool { return ttl > s.span }); i >= 0 && s.TTLs[i] != winnow.Forever {
 		t.notef("the trace spans only %v, so nothing expires with a TTL of %v or more", s.span, s.TTLs[i])
 	}
-	if s.writes > 0 {
+	if s.writes > 0 && !recorded {
 		t.notef("writes and deletes (%d) are replayed, but only reads count as requests", s.writes)
 	}
 }

@@ -4,33 +4,12 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/winnowcache/winnow"
 )
-
-// Live is a running cache: a *winnow.Cache of any key and value types.
-type Live interface {
-	Sample(share float64, f func(hash uint64)) (stop func(), err error)
-	Limit() int64
-	Policy() string
-	Stats() winnow.Stats
-}
-
-// entriesOf returns how many entries the cache holds when full, at their present
-// mean weight.
-func entriesOf(cache Live) int64 {
-	if s := cache.Stats(); s.Weight > 0 {
-		return scale(cache.Limit(), float64(s.Entries)/float64(s.Weight))
-	}
-	return scale(cache.Limit(), 1)
-}
 
 // tap is a sampler with a budget of work for each period. When that is spent it
 // leaves the cache until the period ends, and so costs nothing meanwhile.
 type tap struct {
-	cache  Live
-	share  float64
-	see    func(hash uint64)
+	attach func() (detach func(), err error)
 	budget int64
 	period time.Duration
 	// turning, unless nil, is called before the tap opens, rests or closes.
@@ -71,16 +50,22 @@ func (t *tap) open(budget int64) (err error) {
 	t.turn()
 	t.began = time.Now()
 	t.left.Store(budget)
-	t.detach, err = t.cache.Sample(t.share, t.see)
+	t.detach, err = t.attach()
 	t.attached.Store(err == nil)
 	return err
 }
 
-// spend is called by see.
+// spend is called by the sampler, under no lock of the cache.
 func (t *tap) spend(work int64) {
-	if left := t.left.Add(-work); left <= 0 && left+work > 0 {
+	if t.exhausts(work) {
 		t.rest()
 	}
+}
+
+// exhausts charges for work, and reports whether the caller is to call rest.
+func (t *tap) exhausts(work int64) bool {
+	left := t.left.Add(-work)
+	return left <= 0 && left+work > 0
 }
 
 func (t *tap) rest() {

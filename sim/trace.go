@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"time"
 )
 
 // Format is the layout of a trace.
@@ -66,7 +67,7 @@ type Info struct {
 	Sized, Timed bool
 	// Share is the share of the keys that a recording holds. Otherwise it is 1.
 	Share float64
-	// Capacity is that of a recorded cache, in entries.
+	// Capacity is that of a recorded cache, in entries, or zero if it is unlimited.
 	Capacity int64
 	// MaxWeight is the limit of a recorded cache that is weighted, in the unit of
 	// Request.Size.
@@ -74,6 +75,15 @@ type Info struct {
 	// Scale is how many reads of all keys each read of a recording stands for, by
 	// what has been read so far. Zero is 1/Share.
 	Scale float64
+
+	// Policy is the name of a recorded cache's policy. It and the fields below are set
+	// from version 2 of a recording on.
+	Policy string
+	// TTL, IdleTTL and RefreshAfter are as in the recorded cache's Config. A replay
+	// applies the last two, and takes each entry's TTL from its request.
+	TTL, IdleTTL, RefreshAfter time.Duration
+	// LiveMissRatio is the recorded cache's own, over what has been read so far.
+	LiveMissRatio float64
 }
 
 // Trace is a stream of requests that can be read once, by one goroutine.
@@ -95,7 +105,6 @@ type Trace struct {
 	keyField string
 	// lastKey is in the reader's buffer, and good until the next request is read.
 	lastKey []byte
-	tally   tally // of a recording
 }
 
 // Open opens a trace file, which may be compressed with gzip or zstd.
@@ -140,7 +149,7 @@ func FromFunc(name string, info Info, n int, request func(i int) Request) *Trace
 		if i >= n {
 			return io.EOF
 		}
-		if *r = request(i); r.Op > Clear || r.TTL < 0 {
+		if *r = request(i); r.Op > Fill || r.TTL < 0 {
 			return fmt.Errorf("request %d has an unknown Op or a negative TTL", i)
 		}
 		i++

@@ -182,6 +182,7 @@ func TestBrokenFilesNameTheLineAndTheCause(t *testing.T) {
 	}
 	gz, zst := gzipped(t, long.String()), zstded(t, long.String())
 	const header = "winnow-recording version=1 share=1 capacity=5\n"
+	const header2 = `winnow-recording version=2 share=1 capacity=5 weighted=false limit=5 policy="lru" ttl=0 idle=0 refresh=0` + "\n"
 	for _, file := range []struct {
 		text    string
 		options ReadOptions
@@ -228,7 +229,12 @@ func TestBrokenFilesNameTheLineAndTheCause(t *testing.T) {
 		{text: "PK\x03\x04\x14\x00", want: "zip archive"},
 		{text: `[{"key":1}]`, want: "line 1: .*JSON"},
 		{text: "1\n", options: ReadOptions{Format: "xml"}, want: "unknown format"},
-		{text: "winnow-recording version=2 other=1\n", want: "line 1: the recording is of version 2"},
+		{text: "winnow-recording version=3 other=1\n", want: "line 1: the recording is of version 3"},
+		{text: "winnow-recording version=2 share=1 capacity=5\n", want: "line 1: .*not the header"},
+		{text: header2 + "h 0123456789abcdef 0 1 -5\nend\n", want: "line 2: .*neither a request nor a tally"},
+		{text: header2 + "0123456789abcdef\nend\n", want: "line 2: .*neither a request nor a tally"},
+		{text: header2 + strings.Repeat("m 0123456789abcdef 9223372036854775807 0 0\n", 2), want: "line 3: the times add up"},
+		{text: header2 + "tally recorded=0 dropped=0 requests=0 changes=1 lost=0\n", want: "line 2: 1 changes were recorded"},
 		{text: "winnow-recording version=1 share=0 capacity=5\n", want: "line 1: .*not the header"},
 		{text: header + "0123\n0123456789abcdef\n", want: "line 2: .*neither a request"},
 		{text: header + "0123456789abcdef\ntally recorded=2 dropped=0 requests=2\n", want: "line 3: 2 requests were recorded"},

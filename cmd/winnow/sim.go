@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/winnowcache/winnow/internal/tools/report"
 	"github.com/winnowcache/winnow/policy/registry"
 	"github.com/winnowcache/winnow/sim"
 )
@@ -74,6 +75,12 @@ Without it, a built-in synthetic trace is used.`,
 			return err
 		}
 		defer func() { err = errors.Join(err, trace.Close()) }()
+		if trace.Info().MaxWeight > 0 && len(capacities) == 0 && !slices.ContainsFunc(policies, isBelady) {
+			options.Belady = false // It knows nothing of weights.
+		}
+		if len(policies) == 0 {
+			options.Policies = withRecorded(options.Policies, trace.Info())
+		}
 		if len(args) == 0 {
 			fmt.Fprintln(cmd.ErrOrStderr(), "note: no trace given, so a built-in synthetic one is used; name a file, or - for standard input")
 		}
@@ -84,6 +91,9 @@ Without it, a built-in synthetic trace is used.`,
 		}
 		weighted := slices.ContainsFunc(options.Capacities, inBytes) || len(capacities) == 0 && trace.Info().MaxWeight > 0
 		view := simView{trace: trace, results: results, inBytes: weighted}
+		for _, warning := range view.warnings() {
+			fmt.Fprintln(cmd.ErrOrStderr(), report.Printable("warning: "+trace.Name()+": "+warning))
+		}
 		if err := view.write(cmd.OutOrStdout(), *output); err != nil || *reportFile == "" {
 			return err
 		}
@@ -93,6 +103,8 @@ Without it, a built-in synthetic trace is used.`,
 }
 
 func inBytes(c sim.Capacity) bool { return c.Bytes > 0 }
+
+func isBelady(name string) bool { return strings.EqualFold(strings.TrimSpace(name), sim.Belady) }
 
 func simOptions(policies, capacities []string, shards int) (sim.Options, error) {
 	const maxShards = 1 << 16

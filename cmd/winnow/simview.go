@@ -35,6 +35,8 @@ type simRecord struct {
 	// TTL is in seconds, where zero is never. It is there only with --ttl.
 	TTL    *float64 `json:"ttl_seconds,omitempty"`
 	Sample float64  `json:"sample,omitempty"`
+	// LiveMissRatio is there for the result that stands for a recorded cache.
+	LiveMissRatio *float64 `json:"live_miss_ratio,omitempty"`
 }
 
 type simBytes struct {
@@ -70,6 +72,9 @@ func (v simView) records() (records []simRecord) {
 		record := simRecord{
 			Trace: v.trace.Name(), Policy: r.Policy, Capacity: r.Capacity, CapacityUnit: v.unit(), Shards: r.Shards,
 			Requests: r.Requests, Misses: r.Misses, MissRatio: r.MissRatio(), Sample: r.Sample,
+		}
+		if info := v.trace.Info(); v.isLive(r) {
+			record.LiveMissRatio = &info.LiveMissRatio
 		}
 		if v.byTTL() {
 			record.TTL = new(float64)
@@ -113,7 +118,7 @@ func (v simView) csv() report.Table {
 func (v simView) summary() string {
 	info, first := v.trace.Info(), v.results[0]
 	s := fmt.Sprintf("%s (%s): %s requests, shards: %d", v.trace.Name(), info.Format, grouped(first.Requests), first.Shards)
-	if info.Timed && !v.byTTL() {
+	if info.Timed && !v.byTTL() && info.Format != sim.Recording {
 		s += ", with TTLs"
 	}
 	if info.MaxWeight > 0 {
@@ -121,7 +126,7 @@ func (v simView) summary() string {
 	} else if info.Capacity > 0 {
 		s += ", recorded at capacity " + grouped(info.Capacity)
 	}
-	return s
+	return s + v.liveSummary()
 }
 
 func (v simView) table() report.Table {
@@ -148,7 +153,7 @@ func (v simView) table() report.Table {
 		if v.byTTL() {
 			row = slices.Insert(row, 1, formatTTL(r.TTL))
 		}
-		t.Rows = append(t.Rows, append(row, v.remark(r)))
+		t.Rows = append(t.Rows, append(row, v.besideLive(v.remark(r), r)))
 	}
 	return t
 }
@@ -177,6 +182,9 @@ func (v simView) page() report.Page {
 	about := report.Section{Blocks: []report.Block{report.Text(v.summary() + ".")}}
 	for _, note := range traceNotes(v.trace) {
 		about.Blocks = append(about.Blocks, report.Text("Note: "+note+"."))
+	}
+	for _, warning := range v.warnings() {
+		about.Blocks = append(about.Blocks, report.Text("Warning: "+warning+"."))
 	}
 	sections := append([]report.Section{about}, v.curvesByTTL("Miss ratio", "requests", sim.Result.MissRatio)...)
 	if v.sized() {

@@ -57,7 +57,9 @@ func sampledRecording(t *testing.T) string {
 	recorder, err := sim.Record(c, &recording, sim.RecordOptions{Share: 0.5})
 	require.NoError(t, err)
 	for i := range 2000 {
-		c.Get(i % 700)
+		if _, ok := c.Get(i % 700); !ok {
+			c.Set(i%700, i)
+		}
 	}
 	require.NoError(t, recorder.Close())
 	return recording.String()

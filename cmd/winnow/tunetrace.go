@@ -93,7 +93,7 @@ func (t *loadedTrace) neverFills(o loadtest.TuneOptions) bool {
 	room := t.info.Share * float64(int64(o.Capacity)+o.MaxWeight)
 	stored := map[uint64]bool{}
 	for _, r := range t.requests {
-		if stored[r.Key] || r.Op != sim.Get && r.Op != sim.Set && r.Op != sim.Update {
+		if stored[r.Key] || r.Op != sim.Get && r.Op != sim.Set && r.Op != sim.Update && r.Op != sim.Fill {
 			continue
 		}
 		weight := uint32(1)

@@ -250,6 +250,9 @@ func (v tuneView) warnings() (warnings []string) {
 	if share := v.trace.info.Share; share < 1 {
 		warnings = append(warnings, fmt.Sprintf("The recording holds %.3g%% of the keys, and was scaled up. A hot key outside it is not seen.", 100*share))
 	}
+	if warning := v.disagreement(); warning != "" {
+		warnings = append(warnings, "Take care: "+warning+".")
+	}
 	if v.Replayed < v.trace.reads {
 		warnings = append(warnings, fmt.Sprintf("The budget allowed hit ratios over only the first %s of %s requests. Raise --budget to use more.",
 			grouped(int64(v.Replayed)), grouped(int64(v.trace.reads))))
