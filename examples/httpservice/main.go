@@ -10,6 +10,8 @@
 //
 //	curl -X PUT localhost:8080/origin/slow   # or failing, or healthy
 //	curl -i localhost:8080/prices/42
+//
+// docs/tuning.md records this service, and tunes its cache.
 package main
 
 import (

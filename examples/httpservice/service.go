@@ -86,6 +86,7 @@ func routes(cache *winnow.Cache[int, price], db *origin) http.Handler {
 		}
 	})
 	mux.HandleFunc("GET /stats", func(w http.ResponseWriter, _ *http.Request) { reply(w, cache.Stats()) })
+	addTuning(mux, cache)
 	return mux
 }
 
