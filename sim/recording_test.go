@@ -77,7 +77,7 @@ func TestNoHeldEntryIsDropped(t *testing.T) {
 func TestARecordingDescribesItsCache(t *testing.T) {
 	c, err := winnow.New(liveConfig{Unlimited: true, TTL: time.Hour, IdleTTL: time.Minute, RefreshAfter: time.Second})
 	require.NoError(t, err)
-	defer c.Close()
+	defer func() { assert.NoError(t, c.Close()) }()
 	assert.Equal(t, Info{Format: Recording, Timed: true, Share: 1, Policy: c.Policy(), TTL: time.Hour, IdleTTL: time.Minute, RefreshAfter: time.Second},
 		open(t, recordWhile(t, c, 0, func() { c.Get(1) })).Info())
 

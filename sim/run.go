@@ -67,7 +67,9 @@ func (r Result) MissRatio() float64 { return float64(r.Misses) / float64(max(1, 
 func (r Result) ByteMissRatio() float64 { return float64(r.MissedBytes) / float64(max(1, r.Bytes)) }
 
 // Run replays a trace that has not been read yet through caches that start empty,
-// on every core. The results are the same in every run. They are in order of
+// or with what a recorded cache held, on every core.
+//
+// The results are the same in every run. They are in order of
 // capacity, then of TTL, and then as in Options.Policies, with Belady last. Run adds
 // to t.Notes.
 //

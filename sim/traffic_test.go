@@ -96,7 +96,7 @@ func (s service) play(t *testing.T, factory policy.Factory, factor float64, begi
 		}
 		c, err := winnow.New(config)
 		require.NoError(t, err)
-		defer c.Close()
+		defer func() { assert.NoError(t, c.Close()) }()
 		zipf := rand.NewZipf(rand.New(rand.NewPCG(1, 2)), 1.01, 50, 10*serviceEntries)
 		var before winnow.Stats
 		for i := range uint64(warmUp + requests) {

@@ -29,7 +29,7 @@ func TestTheTuningWalk(t *testing.T) {
 	require.NoError(t, err)
 	cache, err := newCache()
 	require.NoError(t, err)
-	defer cache.Close()
+	defer func() { assert.NoError(t, cache.Close()) }()
 	server := httptest.NewServer(routes(cache, new(origin)))
 	defer server.Close()
 
@@ -65,7 +65,7 @@ func TestTheTuningWalk(t *testing.T) {
 func TestTuningRoutesRefuseMistakes(t *testing.T) {
 	cache, err := newCache()
 	require.NoError(t, err)
-	defer cache.Close()
+	defer func() { assert.NoError(t, cache.Close()) }()
 	handler := routes(cache, new(origin))
 	for _, step := range []struct {
 		method, path string
