@@ -88,9 +88,6 @@ func (p *player) play(batch []Request) {
 		switch r.Op {
 		case Get, Lookup:
 			if _, hit := p.cache.Get(r.Key); hit {
-				if r.Op == Get && p.refreshes(r) {
-					p.fill(r)
-				}
 				continue
 			}
 			p.misses++
@@ -113,14 +110,10 @@ func (p *player) play(batch []Request) {
 	}
 }
 
-// refreshes reports whether the request's entry can become due for a refresh. Its age is
-// told from the time that it has left, which an IdleTTL would hide.
-func (p *player) refreshes(r *Request) bool {
-	return p.refresh > 0 && p.idle == 0 && p.refresh < cmp.Or(p.ttl, r.TTL)
-}
-
+// fill tells an entry's age from the time that it has left. An IdleTTL can make it
+// look older, and so be refreshed early.
 func (p *player) fill(r *Request) {
-	if left, ok := p.cache.TTL(r.Key); !ok || p.refreshes(r) && left <= cmp.Or(p.ttl, r.TTL)-p.refresh {
+	if left, ok := p.cache.TTL(r.Key); !ok || p.refresh > 0 && left <= cmp.Or(p.ttl, r.TTL)-p.refresh {
 		p.store(r)
 	}
 }

@@ -42,7 +42,7 @@ func TestEachOperation(t *testing.T) {
 		r := run(t, ofRequests(Info{Timed: true}, c.requests...), Options{Policies: policies(t, "lru"), Capacities: entries(5)})[0]
 		assert.Equal(t, [2]int64{c.reads, c.misses}, [2]int64{r.Requests, r.Misses}, name)
 	}
-	_, err := Run(t.Context(), ofRequests(Info{}, Request{Op: Clear + 1}), Options{Belady: true})
+	_, err := Run(t.Context(), ofRequests(Info{}, Request{Op: Fill + 1}), Options{Belady: true})
 	assert.ErrorContains(t, err, "unknown Op")
 }
 
