@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/internal/testing/tracetest"
 )
 
 func TestVersion2RecordingsStayReadable(t *testing.T) {
@@ -66,6 +67,9 @@ func TestALiveWithoutObserveIsKnownByItsReads(t *testing.T) {
 }
 
 func TestNoHeldEntryIsDropped(t *testing.T) {
+	if tracetest.Race || testing.Short() {
+		t.Skip("the cache is large")
+	}
 	const held = queueSize + 1000
 	c := newLive(t, held, policies(t, "fifo")[0], 1)
 	for k := range uint64(held) {
@@ -89,7 +93,7 @@ func TestARecordingDescribesItsCache(t *testing.T) {
 		c.Get(1)
 	}), ReadOptions{})
 	require.NoError(t, err)
-	assert.EqualValues(t, 1<<40, trace.Info().MaxWeight)
+	assert.Equal(t, int64(1<<40), trace.Info().MaxWeight)
 	assert.Regexp(t, `^the cache was resized.*\nline 2 and 1 more: the weight is replayed as 4294967295`, strings.Join(trace.Notes(), "\n"))
 }
 

@@ -119,13 +119,12 @@ func (s service) play(t *testing.T, factory policy.Factory, factor float64, begi
 func TestRecordingsAndTheEstimatorPredictRealCaches(t *testing.T) {
 	for name, s := range services {
 		names := []string{"lru"}
-		if slices.Contains([]string{"a TTL", "invalidation", "writes ahead", "weights", "a loader"}, name) {
-			names = append(names, "adaptive")
-		} else if tracetest.Race || testing.Short() {
-			continue
-		}
 		if tracetest.Race || testing.Short() {
-			names = names[:1]
+			if name != "invalidation" {
+				continue
+			}
+		} else if slices.Contains([]string{"a TTL", "invalidation", "writes ahead", "weights", "a loader"}, name) {
+			names = append(names, "adaptive")
 		}
 		for _, factory := range policies(t, names...) {
 			spec, err := factory.Describe()
