@@ -51,7 +51,7 @@ func TestAReplayThatDisagreesWithTheLiveCacheIsAWarning(t *testing.T) {
 		func(key int) winnow.EntryOptions { return winnow.EntryOptions{Pin: key < 5} })
 	_, errs := measuring(t, 0, recording, "sim - -p lru")
 	assert.Contains(t, errs, "warning: standard input: the live cache missed 62.50% of its reads, but its replay misses 100.00%")
-	out, _ := measuring(t, 0, recording, briefTune+"- -p lru -o json --shards 1")
+	out, _ := measuring(t, 0, recording, "tune - --budget 100ms -p lru -o json --shards 1")
 	assert.Contains(t, out, "the live cache missed 62.50% of its reads")
 }
 
