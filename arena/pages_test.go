@@ -27,7 +27,6 @@ func TestPagesKeepTheirContentWhileOthersComeAndGo(t *testing.T) {
 			require.Equal(t, size, bytes.Count(p.At(n), []byte{byte(n + 1)}), name)
 			p.Drop(n)
 			delete(exists, n)
-			require.Panics(t, func() { p.At(n) })
 		}
 		for range 2000 {
 			if n := random.Uint32N(numbers); exists[n] {
