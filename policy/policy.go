@@ -81,14 +81,27 @@ type Keeper interface {
 	Adopt(e Entry, standing uint64)
 }
 
+// Ticker is a Policy under HitStamp whose clock must not stand still while the cache is
+// only read.
+type Ticker interface {
+	// Tick reports that hits have changed about a quarter as many marks as the policy has
+	// entries. It may call Table.SetClock.
+	Tick()
+}
+
 // MissSample is one over the share of keys whose misses a MissRecorder hears of.
 const MissSample = 16
 
+// MissRank places a key in the sample of misses, which is the keys whose rank is in the
+// lowest MissSample-th of the range. A policy that takes a sample of its own by rank hears
+// of the misses of those keys.
+func MissRank(hash uint64) uint16 { return uint16(hash >> 32) }
+
 // MissRecorder is a Policy that learns from reads that find nothing.
 type MissRecorder interface {
-	// Miss reports such a read, for one key in MissSample, chosen by hash. Misses come
-	// in batches, before the policy's next call, so a miss precedes the Prepare of a
-	// write that follows it. Some are lost if many come with no write among them.
+	// Miss reports such a read, for one key in MissSample, chosen by MissRank. Misses
+	// come in batches, before the policy's next call, so a miss precedes the Prepare of
+	// a write that follows it. Some are lost if many come with no write among them.
 	Miss(hash uint64)
 }
 

@@ -29,6 +29,8 @@ type evictor struct {
 	view     *View
 	cache    *Cache
 	policyAt atomic.Uintptr // the policy's address, for prefetching without the lock
+
+	untilTick atomic.Int32 // see countStamp
 }
 
 // catchUp readies the policy for a call. The caller has deferred the lock's release.
@@ -83,6 +85,10 @@ func (e *evictor) appoint() {
 	e.policyAt.Store(prefetch.Address(e.policy))
 	e.preparer, _ = e.policy.(policy.Preparer)
 	e.updater, _ = e.policy.(policy.Updater)
+	if _, ok := e.policy.(policy.Ticker); ok {
+		e.cache.eviction.ticks.Store(true)
+		e.untilTick.Store(0)
+	}
 	if spec.Hits == policy.HitRecord {
 		e.recorder, _ = e.policy.(policy.Recorder)
 	}

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"math"
 	"math/rand/v2"
 	"sync/atomic"
 	"time"
@@ -22,6 +23,14 @@ const (
 	// comes first. Either is long beside the time to the next collision.
 	spell          = 2 * time.Millisecond
 	drainsPerSpell = 8
+
+	// One slot in stampSample counts its stamps toward a policy.Ticker's next tick.
+	// Multiplying by scatter keeps the choice clear of any pattern in the slots.
+	stampSample = 8
+	scatter     = 0x9e3779b1
+	// ticksPerSweep is the ticks that pass while every entry is stamped once. Each costs a
+	// store at the next hit of every entry.
+	ticksPerSweep = 4
 )
 
 // eviction is what all shards share of the policy: its declaration, and the part of
@@ -30,6 +39,7 @@ type eviction struct {
 	quiet     slot.State  // the count from which a hit has nothing to do
 	missBelow uint64      // see wantsMiss
 	thinning  atomic.Bool // goroutines contend for the read buffers; see record
+	ticks     atomic.Bool // the policy is a Ticker
 	updates   bool        // the policy is an Updater
 	spec      policy.Spec
 }
@@ -43,7 +53,7 @@ func (r *eviction) start(spec policy.Spec) {
 	}
 }
 
-// wantsMiss samples keys by bits of the hash that nothing else uses.
+// wantsMiss samples keys by policy.MissRank's top bits, which nothing else uses.
 func (r *eviction) wantsMiss(hash uint64) bool { return hash>>44%policy.MissSample < r.missBelow }
 
 // held reports whether an entry with these flags is kept from the policy.
@@ -64,11 +74,28 @@ func (r *eviction) hit(p Place) {
 		}
 	case policy.HitStamp:
 		if stamp := p.View.stamp.Load(); mark != stamp {
-			p.Header.TryMark(p.State, stamp)
+			if p.Header.TryMark(p.State, stamp); p.N*scatter <= math.MaxUint32/stampSample && r.ticks.Load() {
+				p.View.shard.countStamp()
+			}
 		}
 	case policy.HitRecord:
 		r.record(p)
 	case policy.HitNone:
+	}
+}
+
+// countStamp never waits for the lock. If that is taken, the next stamp tries again.
+func (s *shard) countStamp() {
+	e := &s.evictor
+	if e.untilTick.Add(-1) > 0 || !s.mu.TryLock() {
+		return
+	}
+	defer s.mu.Unlock()
+	e.untilTick.Store(e.members / (stampSample * ticksPerSweep))
+	if ticker, ok := e.policy.(policy.Ticker); ok && !e.busy {
+		e.busy = true
+		ticker.Tick()
+		e.busy = false
 	}
 }
 
