@@ -112,17 +112,26 @@ func (p *adaptive) moveShare(by int64) {
 // measure scales the policy to the entries that it holds, which is its capacity
 // whenever it has to evict, whatever the weights and the other shards do.
 func (p *adaptive) measure() {
-	size := uint32(max(1, p.onProbation()+p.main.Len()))
-	if size == p.size {
-		return
+	if size := uint32(max(1, p.len())); size != p.size {
+		p.scale(size)
+	}
+	// Fingerprints cannot be moved to a table of another size, so it has to be
+	// well off to be worth losing them.
+	want, room := max(minRecords, recordsPerEntry*int(p.size)), p.history.Room()
+	misfit := room < want-want/4 || room/2 > want
+	if misfit {
+		p.history.Reset(want)
+	}
+	if misfit || p.shadow.below == 0 {
+		p.resample()
+	}
+}
+
+func (p *adaptive) scale(size uint32) {
+	if p.size == 0 {
+		p.shadow.debt = -allowance * float32(size)
 	}
 	p.size, p.tick = size, tickFor(size)
 	p.arrivals.left, p.evictions.left = min(p.arrivals.left, p.tick), min(p.evictions.left, p.tick)
 	p.moveShare(0)
-	// Fingerprints cannot be moved to a table of another size, so it has to be
-	// well off to be worth losing them.
-	want, room := max(minRecords, recordsPerEntry*int(size)), p.history.Room()
-	if room < want-want/4 || room/2 > want {
-		p.history.Reset(want)
-	}
 }

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"reflect"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 
@@ -24,7 +25,7 @@ type shard struct {
 // filled returns a shard that has been full for a while.
 func filled(capacity int) *shard {
 	s := &shard{marks: make([]uint32, capacity), hashes: make([]uint64, capacity)}
-	s.adaptive = &adaptive{table: s, share: firstShare}
+	s.adaptive = newAdaptive(s)
 	for n := range capacity {
 		s.put(policy.Slot(n), s.newKey())
 	}
@@ -34,9 +35,12 @@ func filled(capacity int) *shard {
 	return s
 }
 
-func (s *shard) Capacity() int                      { return len(s.marks) }
-func (s *shard) Hash(n policy.Slot) uint64          { return s.hashes[n] }
-func (s *shard) SetMark(n policy.Slot, mark uint32) { s.marks[n] = mark }
+func (s *shard) Capacity() int                              { return len(s.marks) }
+func (s *shard) Weight(policy.Slot) int64                   { return 1 }
+func (s *shard) Deadline(policy.Slot) (time.Duration, bool) { return 0, false }
+func (s *shard) Modified(policy.Slot) bool                  { return false }
+func (s *shard) Hash(n policy.Slot) uint64                  { return s.hashes[n] }
+func (s *shard) SetMark(n policy.Slot, mark uint32)         { s.marks[n] = mark }
 
 func (s *shard) Mark(n policy.Slot) uint32 {
 	if s.reads++; s.busy {
@@ -70,8 +74,11 @@ func TestAnEvictionReadsFewMarksWhenEveryEntryIsHit(t *testing.T) {
 	s.busy = true
 	for range 1000 {
 		s.reads = 0
-		s.miss(s.newKey())
-		assert.LessOrEqual(t, s.reads, 4*maxSteps+maxHalf+2)
+		n := s.Evict()
+		assert.LessOrEqual(t, s.reads, 4*maxSteps+1)
+		s.reads = 0
+		s.put(n, s.newKey())
+		assert.LessOrEqual(t, s.reads, maxHalf+pollsPerInsertion+cap(s.shadow.records)+4)
 	}
 }
 
@@ -110,11 +117,11 @@ func TestDeletedKeysDoNotLengthenProbation(t *testing.T) {
 }
 
 func TestBytesForEachEntry(t *testing.T) {
-	for _, capacity := range []int{1 << 10, 1 << 14} {
+	for capacity, most := range map[int]float64{1 << 10: 12.5, 1 << 14: 10.5} {
 		s := filled(capacity)
 		each := float64(s.Bytes()) / float64(capacity)
 		t.Logf("%d entries in a shard: %.1f bytes each", capacity, each)
-		assert.Less(t, each, 11.0)
+		assert.Less(t, each, most)
 	}
 }
 
@@ -130,5 +137,5 @@ func TestFieldsFallOnCacheLines(t *testing.T) {
 	assert.Equal(t, 64, offset("window")+int(newer.Offset))
 	assert.Equal(t, 3*64, offset("main"))
 	assert.Equal(t, 4*64, offset("table"))
-	assert.EqualValues(t, 5*64, reflect.TypeFor[adaptive]().Size())
+	assert.EqualValues(t, 6*64, reflect.TypeFor[adaptive]().Size())
 }

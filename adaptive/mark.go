@@ -2,14 +2,16 @@ package adaptive
 
 import "github.com/winnowcache/winnow/policy"
 
-// mark is an entry's state. On probation it is a count of hits alone, so a new
-// entry needs no store. In main:
+// mark is an entry's state. It starts as zero on probation, so a new entry needs no
+// store.
 //
-//	bits  0-7   the count, which starts one below maxCount
+//	bits  0-7   the count of hits, which in main starts one below maxCount
 //	bit   8     inMain
 //	bit   9     proven
 //	bits 10-11  credit: laps that the entry survives without a hit
-//	bits 12-23  the arrivals clock when the entry was last known to be used
+//	bit  12     watched
+//	bit  13     polled
+//	bits 14-23  in main, the arrivals clock when the entry was last known to be used
 type mark uint32
 
 const (
@@ -26,22 +28,38 @@ const (
 	creditMask      = maxCredit * oneCredit
 	maxLaps         = maxCredit + 1
 
-	stampShift = 12
-	stampMask  = 1<<12 - 1
+	watched mark = 1 << 12 // the shadow has a record of it
+	polled  mark = 1 << 13 // was hit, and the shadow has taken that from the count
+
+	stampShift = 14
+	stampMask  = 1<<10 - 1
 )
 
-func mainMark(standing mark, now clock) mark {
-	return mark(now.ticks&stampMask)<<stampShift | standing | inMain | armed
+func (m mark) stamped(ticks uint32) mark {
+	return m&(1<<stampShift-1) | mark(ticks&stampMask)<<stampShift
 }
 
 func (m mark) count() uint32 { return uint32(m & policy.CountMask) }
 
-// hitInMain allows for the lower counts that entries on probation bring along
-// when a shard replaces its policy.
-func (m mark) hitInMain() bool { return m.count() != armed && m.count() != 0 }
+func (m mark) hitOnProbation() bool { return m&(policy.CountMask|polled) != 0 }
+
+// hitInMain allows for the lower counts that entries bring along when a wrapper that is
+// no Keeper has its policy replaced.
+func (m mark) hitInMain() bool { return m.count() != armed && m.count() != 0 || m&polled != 0 }
+
+// freshHit reports a hit that the shadow has not seen.
+func (m mark) freshHit() bool { return m.count() != 0 && (m&inMain == 0 || m.count() != armed) }
+
+// afterPoll returns the mark ready to show the shadow another hit.
+func (m mark) afterPoll() mark {
+	if m = m&^policy.CountMask | polled; m&inMain != 0 {
+		m |= armed
+	}
+	return m
+}
 
 // idle returns the ticks since an entry in main was last known to be used. After
-// 256 cachefuls of arrivals it wraps, and the entry looks fresh for a while.
+// 64 cachefuls of arrivals it wraps, and the entry looks fresh for a while.
 func (m mark) idle(now clock) uint32 { return (now.ticks - uint32(m>>stampShift)) & stampMask }
 
 // rank orders entries by how long they would last with no further hit, from 0 to
@@ -49,7 +67,7 @@ func (m mark) idle(now clock) uint32 { return (now.ticks - uint32(m>>stampShift)
 func (m mark) rank() int {
 	credit := int(m & creditMask / oneCredit)
 	switch {
-	case m&inMain == 0 && m.count() == 0:
+	case m&inMain == 0 && !m.hitOnProbation():
 		return 0
 	case m&inMain == 0:
 		return 2

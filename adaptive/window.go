@@ -64,8 +64,9 @@ func (p *adaptive) enterWindow(s policy.Slot) {
 		return
 	}
 	for _, s := range w.older[:w.nOlder] {
-		if hits := p.mark(s).count(); hits != 0 && hits < maxCount {
-			p.table.SetMark(s, 0)
+		if m := p.mark(s); m.hitOnProbation() && m.count() < maxCount {
+			p.notice(s, m)
+			p.table.SetMark(s, uint32(m&watched))
 		}
 	}
 	if p.shiftWindow(); half == 0 {
