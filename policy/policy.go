@@ -84,9 +84,9 @@ type Keeper interface {
 // Ticker is a Policy under HitStamp whose clock must not stand still while the cache is
 // only read.
 type Ticker interface {
-	// Tick reports that hits have changed about a quarter as many marks as the policy has
-	// entries. It may call Table.SetClock.
-	Tick()
+	// Restamped reports that hits have changed about a quarter as many marks as the policy
+	// has entries. It may call Table.SetClock.
+	Restamped()
 }
 
 // MissSample is one over the share of keys whose misses a MissRecorder hears of.

@@ -94,7 +94,7 @@ func (s *shard) countStamp() {
 	e.untilTick.Store(e.members / (stampSample * ticksPerSweep))
 	if ticker, ok := e.policy.(policy.Ticker); ok && !e.busy {
 		e.busy = true
-		ticker.Tick()
+		ticker.Restamped()
 		e.busy = false
 	}
 }
