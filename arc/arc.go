@@ -31,6 +31,7 @@ type arc struct {
 	incoming  uint64  // the hash last prepared
 	returning bool    // it was in a ghost list, and is not inserted yet
 	from      uint8   // that list
+	capacity  int     // at the last insertion
 	lists     list.Segments
 	ghosts    [2]ghost.Queue
 	table     policy.Table
@@ -67,7 +68,7 @@ func (p *arc) Insert(e policy.Entry) {
 	p.lists.Push(side, e.Slot, e.Warm)
 
 	capacity := p.table.Capacity()
-	p.target = min(p.target, float64(capacity))
+	p.capacity, p.target = capacity, min(p.target, float64(capacity))
 	room := capacity - p.lists.Len(recent)
 	p.ghosts[recent].Trim(room)
 	spare := int64(room-p.ghosts[recent].Len()) + int64(capacity-p.lists.Len(frequent))
@@ -98,4 +99,14 @@ func (p *arc) Order() iter.Seq[policy.Slot] { return p.lists.All() }
 
 func (p *arc) Bytes() int {
 	return p.lists.Bytes() + p.ghosts[recent].Bytes() + p.ghosts[frequent].Bytes()
+}
+
+func (p *arc) Standing(s policy.Slot) uint64    { return p.lists.Tag(s) }
+func (p *arc) Adopt(e policy.Entry, tag uint64) { p.lists.Restore(e.Slot, tag) }
+
+// Inherit keeps the target's share of the capacity.
+func (p *arc) Inherit(earlier policy.Policy) {
+	old := earlier.(*arc)
+	p.capacity = p.table.Capacity()
+	p.target = old.target * float64(p.capacity) / float64(max(1, old.capacity))
 }

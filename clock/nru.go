@@ -12,7 +12,8 @@ import (
 // NewNRU returns not-recently-used. It evicts a random entry of the lowest class:
 // neither referenced nor modified, then modified, then referenced, then both. A
 // periodic tick makes every entry unreferenced. Modified means overwritten since
-// insertion. It takes Tick, Seed and Referenced.
+// insertion, or marked so by its writer.
+// It takes Tick, Seed and Referenced.
 func NewNRU(options ...Option) policy.Factory {
 	var c config
 	err := option.Apply("nru", &c, options, "Tick", "Seed", "Referenced")
@@ -53,6 +54,7 @@ const lastZone = 3
 type nru struct {
 	dice      bag.Dice
 	evictions int // since the last tick
+	quarters  int // calls of Restamped since the last tick or eviction
 	entries   bag.Bag
 	ends      [lastZone]int // of each zone but the last
 	epoch     uint32        // never 0, which is no stamp, once there are entries
@@ -78,7 +80,7 @@ func (p *nru) Remove(s policy.Slot) {
 
 func (p *nru) Evict() policy.Slot {
 	s := p.draw()
-	if p.due() {
+	if p.quarters = 0; p.due() {
 		p.tick()
 	}
 	return s
@@ -144,12 +146,22 @@ func (p *nru) due() bool {
 	return p.evictions >= p.table.Capacity()
 }
 
+// Restamped keeps time going while nothing is evicted. By default it clears the bits before
+// nearly all are set, when they would say nothing. A small shard's count is too rough.
+func (p *nru) Restamped() {
+	const mostQuarters, leastEntries = 3, 64
+	p.quarters++
+	if p.span != 0 && p.due() || p.span == 0 && p.quarters >= mostQuarters && p.entries.Len() >= leastEntries {
+		p.tick()
+	}
+}
+
 func (p *nru) tick() {
 	const lastEpoch = 1<<24 - 1
 	p.epoch = p.epoch%lastEpoch + 1
 	p.table.SetClock(p.epoch)
 	p.ends[0], p.ends[2] = p.ends[1], p.ends[1]
-	p.evictions = 0
+	p.evictions, p.quarters = 0, 0
 	if p.span != 0 {
 		p.ticked = p.table.Now()
 	}
@@ -160,3 +172,17 @@ func (p *nru) Order() iter.Seq[policy.Slot] {
 }
 
 func (p *nru) Bytes() int { return p.entries.Bytes() }
+
+func (p *nru) Standing(s policy.Slot) uint64 { return uint64(p.class(s)) }
+
+func (p *nru) Inherit(earlier policy.Policy) {
+	p.tick()
+	p.ticked = earlier.(*nru).ticked
+}
+
+func (p *nru) Adopt(e policy.Entry, class uint64) {
+	p.table.SetMark(e.Slot, 0)
+	if p.Insert(e); class&referenced != 0 {
+		p.table.SetMark(e.Slot, p.epoch)
+	}
+}

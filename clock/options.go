@@ -36,8 +36,9 @@ func Window(d time.Duration) Option {
 }
 
 // Tick is how often NewNRU clears the referenced bits, on the cache's clock. A
-// tick takes effect after the next eviction. By default there is one each time
-// that the capacity has been evicted.
+// tick takes effect after the next eviction, or once many entries have been hit. By
+// default there is one each time that the capacity has been evicted, or that three
+// quarters of the entries are hit with no eviction.
 func Tick(d time.Duration) Option {
 	return option.New(option.Positive("Tick", d), func(c *config) { c.span = d })
 }

@@ -52,9 +52,7 @@ func (p *wsclock) window() int64 {
 }
 
 func (p *wsclock) Insert(e policy.Entry) {
-	p.links.Push(&p.circle, e.Slot)
-	p.stamps = column.Reach(p.stamps, e.Slot)
-	p.stamps[e.Slot] = p.now()
+	p.Adopt(e, 0)
 	p.insertions++
 	if p.referenced && !e.Warm {
 		p.table.SetMark(e.Slot, 1)
@@ -93,3 +91,13 @@ func (p *wsclock) Order() iter.Seq[policy.Slot] {
 }
 
 func (p *wsclock) Bytes() int { return p.links.Bytes() + 8*len(p.stamps) }
+
+// Standing is the age of an entry's stamp.
+func (p *wsclock) Standing(s policy.Slot) uint64 { return uint64(p.now() - p.stamps[s]) }
+func (p *wsclock) Inherit(policy.Policy)         {}
+
+func (p *wsclock) Adopt(e policy.Entry, age uint64) {
+	p.links.Push(&p.circle, e.Slot)
+	p.stamps = column.Reach(p.stamps, e.Slot)
+	p.stamps[e.Slot] = p.now() - int64(age)
+}

@@ -107,3 +107,14 @@ func (p *s3fifo) Order() iter.Seq[policy.Slot] {
 }
 
 func (p *s3fifo) Bytes() int { return p.small.Bytes() + p.main.Bytes() + p.ghost.Bytes() }
+
+func (p *s3fifo) Standing(s policy.Slot) uint64 { return uint64(p.table.Mark(s) & inMain) }
+func (p *s3fifo) Inherit(policy.Policy)         {}
+
+func (p *s3fifo) Adopt(e policy.Entry, standing uint64) {
+	if standing == inMain {
+		p.main.Push(e.Slot)
+	} else {
+		p.small.Push(e.Slot)
+	}
+}

@@ -76,3 +76,19 @@ func (p *gdsf) Evict() policy.Slot {
 func (p *gdsf) Remove(s policy.Slot)         { p.queue.Remove(s) }
 func (p *gdsf) Order() iter.Seq[policy.Slot] { return p.queue.All() }
 func (p *gdsf) Bytes() int                   { return p.queue.Bytes() + 4*len(p.counts) }
+
+// Standing holds the top half of the bits of an entry's priority above the inflation, and
+// then its count.
+func (p *gdsf) Standing(s policy.Slot) uint64 {
+	above := max(0, math.Float64frombits(p.queue.Key(s))-p.inflation)
+	return math.Float64bits(above)&^math.MaxUint32 | uint64(p.counts[s])
+}
+
+func (p *gdsf) Inherit(policy.Policy) {}
+
+func (p *gdsf) Adopt(e policy.Entry, standing uint64) {
+	p.counts = column.Reach(p.counts, e.Slot)
+	p.counts[e.Slot] = uint32(standing)
+	above := math.Float64frombits(standing &^ math.MaxUint32)
+	p.queue.Push(e.Slot, math.Float64bits(min(p.inflation+above, math.MaxFloat64)))
+}

@@ -29,7 +29,9 @@ func New(options ...Option) policy.Factory {
 	err := option.Apply("lfu", &c, options, "Ageing")
 	return option.Factory(policy.Spec{
 		Name: "lfu", Hits: policy.HitRecord,
-		New: func(t policy.Table) policy.Policy { return &lfu{table: t, config: c, freeRun: list.None} },
+		New: func(t policy.Table) policy.Policy {
+			return &lfu{table: t, config: c, freeRun: list.None, hint: list.None}
+		},
 	}, err)
 }
 
@@ -43,8 +45,9 @@ type run struct {
 type lfu struct {
 	order    list.List
 	freeRun  uint32
-	requests int // since the counts were halved
-	period   int // requests between halvings, at the last insertion's capacity
+	hint     policy.Slot // where Adopt last found lower counts to end, or None
+	requests int         // since the counts were halved
+	period   int         // requests between halvings, at the last insertion's capacity
 	links    list.Links
 	runs     []run
 	runOf    []uint32 // by slot
@@ -107,6 +110,9 @@ func (p *lfu) newRun(count uint64) uint32 {
 }
 
 func (p *lfu) Remove(s policy.Slot) {
+	if s == p.hint {
+		p.hint = list.None
+	}
 	if r := p.run(s); r.last == s {
 		if r.last = p.links.Older(s); r.last == list.None || p.runOf[r.last] != p.runOf[s] {
 			r.last, p.freeRun = p.freeRun, p.runOf[s]
@@ -149,3 +155,24 @@ func (p *lfu) age() {
 
 func (p *lfu) Order() iter.Seq[policy.Slot] { return p.links.All(&p.order) }
 func (p *lfu) Bytes() int                   { return p.links.Bytes() + 16*cap(p.runs) + 4*len(p.runOf) }
+
+func (p *lfu) Standing(s policy.Slot) uint64 { return p.run(s).count }
+
+func (p *lfu) Inherit(earlier policy.Policy) {
+	old := earlier.(*lfu)
+	p.requests, p.period = old.requests, old.period
+}
+
+// Adopt searches on from the last entry that it placed, since they come by rising count.
+func (p *lfu) Adopt(e policy.Entry, count uint64) {
+	p.runOf = column.Reach(p.runOf, e.Slot)
+	below, next := list.None, p.order.Oldest()
+	if p.hint != list.None && p.run(p.hint).count < count {
+		next = p.hint
+	}
+	for ; next != list.None && p.run(next).count < count; next = p.links.Newer(below) {
+		below = p.run(next).last
+	}
+	p.hint = below
+	p.place(e.Slot, count, below)
+}

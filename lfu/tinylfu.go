@@ -22,6 +22,16 @@ func NewTinyLFU() policy.Factory {
 	}
 }
 
+// NewAdaptiveTinyLFU returns NewTinyLFU with a window whose size follows the traffic, by
+// hill climbing (Einziger, Eytan, Friedman and Manes, Middleware 2018). The window grows
+// where recent keys are the likeliest to be used again.
+func NewAdaptiveTinyLFU() policy.Factory {
+	return policy.Spec{
+		Name: "tinylfu:adaptive=true", Hits: policy.HitRecord,
+		New: func(t policy.Table) policy.Policy { return &tinyLFU{table: t, climber: climber{step: fullStep}} },
+	}
+}
+
 // segment is a list of a tinyLFU.
 type segment uint8
 
@@ -39,25 +49,28 @@ type tinyLFU struct {
 	segmentOf []segment
 	counts    sketch.Sketch
 	capacity  int // as of the last insertion or eviction
+	climber   climber
 	table     policy.Table
 }
 
 func (p *tinyLFU) Insert(e policy.Entry) {
 	p.capacity = p.table.Capacity()
 	p.segmentOf = column.Reach(p.segmentOf, e.Slot)
-	p.counts.Fit(1 + p.lists[probation].Len() + p.lists[window].Len() + p.lists[protected].Len())
+	p.counts.Fit(1 + p.len())
 	if e.Warm {
 		// With no count it would lose to colder entries that were restored before it.
 		p.push(probation, e.Slot)
 		return
 	}
 	p.count(e.Hash)
+	p.climber.count(false, p.capacity)
 	p.push(window, e.Slot)
 	p.spill(window, p.windowSize())
 }
 
 func (p *tinyLFU) Hit(s policy.Slot) {
 	p.count(p.table.Hash(s))
+	p.climber.count(true, p.capacity)
 	if in := p.segmentOf[s]; in != probation {
 		p.links.Renew(&p.lists[in], s)
 		return
@@ -72,7 +85,7 @@ func (p *tinyLFU) Remove(s policy.Slot) { p.links.Remove(&p.lists[p.segmentOf[s]
 // Evict comes before the insertion that it makes room for, so a window that is
 // merely full is about to lose its oldest entry.
 func (p *tinyLFU) Evict() policy.Slot {
-	p.capacity = p.table.Capacity()
+	p.capacity, p.climber.full = p.table.Capacity(), true
 	candidate, victim := p.lists[window].Oldest(), p.lists[probation].Oldest()
 	if victim == list.None {
 		victim = p.lists[protected].Oldest()
@@ -84,7 +97,13 @@ func (p *tinyLFU) Evict() policy.Slot {
 	return victim
 }
 
-func (p *tinyLFU) windowSize() int { return max(1, p.capacity/100) }
+func (p *tinyLFU) windowSize() int {
+	return max(1, p.capacity/100+int(p.climber.extra*float64(p.capacity)))
+}
+
+func (p *tinyLFU) len() int {
+	return p.lists[probation].Len() + p.lists[window].Len() + p.lists[protected].Len()
+}
 
 func (p *tinyLFU) protectedSize() int { return int(int64(p.capacity-p.windowSize()) * 4 / 5) }
 
@@ -112,3 +131,24 @@ func (p *tinyLFU) Order() iter.Seq[policy.Slot] {
 }
 
 func (p *tinyLFU) Bytes() int { return p.links.Bytes() + len(p.segmentOf) + p.counts.Bytes() }
+
+// Standing holds an entry's count, and then a byte for its segment.
+func (p *tinyLFU) Standing(s policy.Slot) uint64 {
+	return uint64(p.estimate(s))<<8 | uint64(p.segmentOf[s])
+}
+
+// Inherit sizes the sketch at once, since growing it would copy high counts to other keys.
+func (p *tinyLFU) Inherit(earlier policy.Policy) {
+	old := earlier.(*tinyLFU)
+	p.capacity, p.climber = p.table.Capacity(), old.climber
+	p.counts.Fit(min(old.len(), p.capacity))
+}
+
+func (p *tinyLFU) Adopt(e policy.Entry, standing uint64) {
+	p.capacity = p.table.Capacity()
+	p.segmentOf = column.Reach(p.segmentOf, e.Slot)
+	if p.push(segment(standing), e.Slot); p.len() > p.counts.Room() {
+		p.counts.Fit(p.len())
+	}
+	p.counts.Raise(e.Hash, int(standing>>8))
+}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/winnowcache/winnow"
 	"github.com/winnowcache/winnow/internal/testing/tracetest"
+	"github.com/winnowcache/winnow/internal/testing/traffic"
 	vt "github.com/winnowcache/winnow/internal/testing/victimtest"
 	"github.com/winnowcache/winnow/lfu"
 )
@@ -84,4 +85,19 @@ func ExampleNewTinyLFU() {
 	// Output:
 	// 1 true
 	// 0 false
+}
+
+func TestAnAdaptiveWindowFollowsTheTraffic(t *testing.T) {
+	if tracetest.Race || testing.Short() {
+		t.Skip("a long replay on one goroutine")
+	}
+	for gain, stream := range map[float64]traffic.Stream{
+		0.4:   {Pattern: traffic.Feed, Rate: 1, Span: 0.9, Reads: 5},
+		-0.03: {Pattern: traffic.Zipf, Rate: 1, Span: 16, Skew: 0.9},
+	} {
+		s := traffic.Scenario{Kind: traffic.Counted, Entries: 2000, Shards: 1, Streams: []traffic.Stream{stream}}
+		fixed, adaptive := s.HitRatio(t, lfu.NewTinyLFU()), s.HitRatio(t, lfu.NewAdaptiveTinyLFU())
+		t.Logf("%s: a fixed window hits %.1f%%, and an adaptive one %.1f%%", stream.Pattern, 100*fixed, 100*adaptive)
+		assert.Greater(t, adaptive, fixed+gain, stream.Pattern)
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 
@@ -198,4 +199,14 @@ func TestMQLetsOldFavouritesGo(t *testing.T) {
 		c.Run(vt.Keys("new", 8, 1))
 		assert.Equal(t, kept, 8-c.Misses, "lifetime %v", lifetime)
 	}
+}
+
+func TestMQTakesItsLifetimeFromTheClock(t *testing.T) {
+	// a is three queues up, and b and c are one. Inserting b delivers the hits on a.
+	for pause, want := range map[string]string{"+30s": "b", "+90s": "b", "+200s": "a"} {
+		c := vt.New(t, lru.NewMQ(lru.LifetimeDuration(time.Minute)), 3)
+		assert.Equal(t, want, c.Run(strings.Repeat("a ", 8)+"b "+pause+" b c c d"), pause)
+	}
+	c := vt.New(t, lru.NewMQ(lru.LifetimeDuration(time.Minute)), 3)
+	assert.Equal(t, "c", c.Run("a a"+strings.Repeat(" b", 100)+" c d"), "requests do not age an entry")
 }

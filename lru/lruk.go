@@ -2,6 +2,7 @@ package lru
 
 import (
 	"iter"
+	"slices"
 
 	"github.com/winnowcache/winnow/internal/option"
 	"github.com/winnowcache/winnow/internal/policies/column"
@@ -41,6 +42,12 @@ type lruK struct {
 
 func (p *lruK) timesOf(s policy.Slot) []uint64 { return p.times[int(s)*p.k:][:p.k] }
 
+// reach is timesOf for a slot that may be new.
+func (p *lruK) reach(s policy.Slot) []uint64 {
+	p.times = column.Reach(p.times, (s+1)*uint32(p.k)-1)
+	return p.timesOf(s)
+}
+
 // kth returns the time of the K-th last access, which is 0 on probation.
 func (p *lruK) kth(s policy.Slot) uint64 { return p.timesOf(s)[p.k-1] }
 
@@ -60,8 +67,7 @@ func (p *lruK) enqueue(s policy.Slot) {
 }
 
 func (p *lruK) Insert(e policy.Entry) {
-	p.times = column.Reach(p.times, (e.Slot+1)*uint32(p.k)-1)
-	times := p.timesOf(e.Slot)
+	times := p.reach(e.Slot)
 	past, _ := p.ghost.Take(e.Hash)
 	clear(times[copy(times, past):])
 	if !e.Warm {
@@ -107,4 +113,35 @@ func (p *lruK) Order() iter.Seq[policy.Slot] {
 
 func (p *lruK) Bytes() int {
 	return p.links.Bytes() + p.proven.Bytes() + p.ghost.Bytes() + 8*len(p.times)
+}
+
+// A standing holds how many accesses are known, then the ages of the earliest and of the
+// latest. Any between them are taken to be evenly spaced.
+const (
+	ageBits = 30
+	maxAge  = 1<<ageBits - 1
+)
+
+func (p *lruK) Standing(s policy.Slot) uint64 {
+	times := p.timesOf(s)
+	if n := slices.Index(times, 0); n == 0 {
+		return 0
+	} else if n > 0 {
+		times = times[:n]
+	}
+	earliest, latest := min(p.now-times[len(times)-1], maxAge), min(p.now-times[0], maxAge)
+	return uint64(len(times))<<(2*ageBits) | earliest<<ageBits | latest
+}
+
+func (p *lruK) Inherit(policy.Policy) {}
+
+func (p *lruK) Adopt(e policy.Entry, standing uint64) {
+	n, earliest, latest := standing>>(2*ageBits), standing>>ageBits&maxAge, standing&maxAge
+	times := p.reach(e.Slot)
+	clear(times)
+	p.now = max(p.now, maxAge+1) // late enough for every age
+	for i := range n {
+		times[i] = p.now - latest - (earliest-latest)*i/max(1, n-1)
+	}
+	p.enqueue(e.Slot)
 }

@@ -13,8 +13,9 @@ type Option func(*config) option.Check
 
 type config struct {
 	k, queues                    int
-	history, lifetime            float64 // multiples of the capacity
-	probation, active, hot, warm float64 // shares of it
+	history, lifetime            float64       // multiples of the capacity
+	probation, active, hot, warm float64       // shares of it
+	lifeSpan                     time.Duration // if not 0, in place of lifetime
 	tempTTL                      time.Duration
 }
 
@@ -44,7 +45,13 @@ func Queues(n int) Option {
 // Lifetime is how many requests an idle entry stays in one of NewMQ's queues, as
 // a multiple of the capacity from 0 to 1,000. The default is 4.
 func Lifetime(multiple float64) Option {
-	return option.New(option.Between("Lifetime", multiple, 0, 1000), func(c *config) { c.lifetime = multiple })
+	return option.New(option.Between("Lifetime", multiple, 0, 1000), func(c *config) { c.lifetime, c.lifeSpan = multiple, 0 })
+}
+
+// LifetimeDuration is Lifetime as a time on the cache's clock, which NewMQ then reads for
+// each request. Of the two options, the last one given counts.
+func LifetimeDuration(d time.Duration) Option {
+	return option.New(option.Positive("LifetimeDuration", d), func(c *config) { c.lifeSpan = d })
 }
 
 // Active is the most that NewSLRU's active list holds, as a share of the

@@ -130,3 +130,7 @@ func (p *segmented) Bytes() (n int) {
 	}
 	return n
 }
+
+func (p *segmented) Standing(s policy.Slot) uint64      { return uint64(p.table.Mark(s) >> queueShift) }
+func (p *segmented) Inherit(policy.Policy)              {}
+func (p *segmented) Adopt(e policy.Entry, queue uint64) { p.rings[queue].Push(e.Slot) }

@@ -62,3 +62,7 @@ func (p *slru) Evict() policy.Slot {
 func (p *slru) Remove(s policy.Slot)         { p.lists.Remove(s) }
 func (p *slru) Order() iter.Seq[policy.Slot] { return p.lists.All() }
 func (p *slru) Bytes() int                   { return p.lists.Bytes() }
+
+func (p *slru) Standing(s policy.Slot) uint64    { return p.lists.Tag(s) }
+func (p *slru) Adopt(e policy.Entry, tag uint64) { p.lists.Restore(e.Slot, tag) }
+func (p *slru) Inherit(policy.Policy)            {}

@@ -65,3 +65,7 @@ func (p *twoQ) Evict() policy.Slot {
 func (p *twoQ) Remove(s policy.Slot)         { p.lists.Remove(s) }
 func (p *twoQ) Order() iter.Seq[policy.Slot] { return p.lists.All() }
 func (p *twoQ) Bytes() int                   { return p.lists.Bytes() + p.ghost.Bytes() }
+
+func (p *twoQ) Standing(s policy.Slot) uint64    { return p.lists.Tag(s) }
+func (p *twoQ) Adopt(e policy.Entry, tag uint64) { p.lists.Restore(e.Slot, tag) }
+func (p *twoQ) Inherit(policy.Policy)            {}

@@ -111,3 +111,16 @@ func (p *lfu) Order() iter.Seq[policy.Slot] {
 		return int64((counter - idle) << counterShift)
 	})
 }
+
+// Standing is an entry's idle epochs, since each policy counts its own.
+func (p *lfu) Standing(s policy.Slot) uint64 {
+	_, _, idle := p.load(s)
+	return uint64(idle)
+}
+
+func (p *lfu) Inherit(policy.Policy) {}
+
+func (p *lfu) Adopt(e policy.Entry, idle uint64) {
+	p.entries.Add(e.Slot)
+	p.table.SetMark(e.Slot, uint32(p.epoch-uint8(idle))<<epochShift|p.table.Mark(e.Slot)&(1<<epochShift-1))
+}

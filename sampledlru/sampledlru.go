@@ -11,8 +11,8 @@ import (
 )
 
 // New returns sampled LRU, Redis's allkeys-lru. A hit stamps its entry with a
-// clock that advances with insertions, and the idlest entry sampled goes. It
-// takes Samples and Seed.
+// clock that advances with insertions and with hits on many entries, and the idlest
+// entry sampled goes. It takes Samples and Seed.
 func New(options ...Option) policy.Factory { return newLRU("sampled-lru", policy.ScopeAll, options) }
 
 // NewVolatileLRU returns New among the entries that have a TTL.
@@ -59,9 +59,15 @@ func (p *lru) Insert(e policy.Entry) {
 	// The clock takes two steps, which puts the entry after the hits before it and
 	// before the hits after it. That keeps a small cache close to exact.
 	p.untilTick = p.entries.Len() / ticksPerLap
+	p.table.SetMark(e.Slot, uint32(p.clock+1))
+	p.tick()
+}
+
+func (p *lru) Restamped() { p.tick() }
+
+func (p *lru) tick() {
 	p.clock += 2
 	p.table.SetClock(uint32(p.clock))
-	p.table.SetMark(e.Slot, uint32(p.clock-1))
 	if p.clock%maxAge == 0 {
 		p.capAges()
 	}
@@ -78,4 +84,14 @@ func (p *lru) capAges() {
 
 func (p *lru) lastUse(s policy.Slot) int64 {
 	return p.clock - int64((uint32(p.clock)-p.table.Mark(s))&stampMask)
+}
+
+// Standing is an entry's age, since each policy has its own clock.
+func (p *lru) Standing(s policy.Slot) uint64 { return uint64(min(p.clock-p.lastUse(s), maxAge)) }
+func (p *lru) Inherit(policy.Policy)         { p.tick() }
+
+// Adopt adds a tick to the age, so that later hits are more recent.
+func (p *lru) Adopt(e policy.Entry, age uint64) {
+	p.entries.Add(e.Slot)
+	p.table.SetMark(e.Slot, uint32(p.clock-2-int64(age)))
 }

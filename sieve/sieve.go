@@ -22,7 +22,7 @@ func New() policy.Factory {
 const sideShift = 8
 
 // sieve keeps its queue as two rings that meet at the hand: the entries that it
-// has passed, then those ahead of it. Unless both are empty, some are ahead.
+// has passed, then those ahead of it. The hand wraps when none are ahead.
 type sieve struct {
 	ahead uint32 // index into rings
 	rings [2]ring.Ring
@@ -42,6 +42,7 @@ func (p *sieve) Remove(s policy.Slot) {
 }
 
 func (p *sieve) Evict() policy.Slot {
+	p.wrap() // Adopt may have left none ahead.
 	// Readers may set bits as fast as the hand clears them, so one lap is the limit.
 	for left := p.rings[0].Len() + p.rings[1].Len(); ; left-- {
 		s := p.rings[p.ahead].Pop()
@@ -85,3 +86,13 @@ func (p *sieve) Order() iter.Seq[policy.Slot] {
 }
 
 func (p *sieve) Bytes() int { return p.rings[0].Bytes() + p.rings[1].Bytes() }
+
+// Standing is 1 for an entry that the hand has passed.
+func (p *sieve) Standing(s policy.Slot) uint64 { return uint64(p.table.Mark(s)>>sideShift ^ p.ahead) }
+func (p *sieve) Inherit(policy.Policy)         {}
+
+func (p *sieve) Adopt(e policy.Entry, passed uint64) {
+	side := p.ahead ^ uint32(passed)
+	p.table.SetMark(e.Slot, side<<sideShift|p.table.Mark(e.Slot)&policy.CountMask)
+	p.rings[side].Push(e.Slot)
+}

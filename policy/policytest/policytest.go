@@ -15,6 +15,8 @@ import (
 //   - Workloads: seeded mixes of reads, writes, deletes, weights, costs, pins,
 //     TTLs, preloads, Resize and Clear, at capacities from 1 and several shard counts.
 //   - Compaction: most entries are deleted, and the rest move to a new policy.
+//   - Standing: a policy.Keeper keeps hot entries through a scan as well after a
+//     compaction as without one. Other policies pass.
 //   - Order: calling Order changes no later eviction.
 //   - BusyReaders: Evict returns even if every entry is hit as fast as it is passed.
 //   - BytesBounded: Bytes stops growing under churn.
@@ -52,6 +54,7 @@ type check struct {
 var checks = []check{
 	{"Workloads", checkWorkloads},
 	{"Compaction", checkCompaction},
+	{"Standing", checkStanding},
 	{"Order", checkOrder},
 	{"BusyReaders", checkBusyReaders},
 	{"BytesBounded", checkBytesBounded},

@@ -42,6 +42,9 @@ func (r *referee) Describe() (policy.Spec, error) {
 		if _, ok := w.inner.(policy.Recorder); !ok && spec.Hits == policy.HitRecord {
 			r.faultf("the Spec says HitRecord, but %T is not a Recorder", w.inner)
 		}
+		if keeper, ok := w.inner.(policy.Keeper); ok {
+			return watchedKeeper{w, keeper}
+		}
 		return w
 	}
 	return spec, nil
@@ -50,18 +53,23 @@ func (r *referee) Describe() (policy.Spec, error) {
 // watched is the policy of one shard, and the entries that it should hold.
 type watched struct {
 	*referee
-	inner policy.Policy // nil during Spec.New
-	held  []bool        // by slot
-	count int
-	reads int // of marks, in this Evict
+	inner    policy.Policy // nil during Spec.New
+	held     []bool        // by slot
+	count    int
+	reads    int  // of marks, in this Evict
+	replaced bool // another policy has inherited from it
 }
 
 func (w *watched) holds(s policy.Slot) bool { return uint64(s) < uint64(len(w.held)) && w.held[s] }
 
-func (w *watched) Insert(e policy.Entry) {
-	w.held = column.Reach(w.held, e.Slot)
-	w.held[e.Slot] = true
+func (w *watched) hold(s policy.Slot) {
+	w.held = column.Reach(w.held, s)
+	w.held[s] = true
 	w.count++
+}
+
+func (w *watched) Insert(e policy.Entry) {
+	w.hold(e.Slot)
 	w.inner.Insert(e)
 }
 
@@ -96,6 +104,18 @@ func (w *watched) Update(s policy.Slot) {
 	}
 }
 
+func (w *watched) Miss(hash uint64) {
+	if m, ok := w.inner.(policy.MissRecorder); ok {
+		m.Miss(hash)
+	}
+}
+
+func (w *watched) Restamped() {
+	if t, ok := w.inner.(policy.Ticker); ok {
+		t.Restamped()
+	}
+}
+
 func (w *watched) Bytes() int { return w.inner.Bytes() }
 
 func (w *watched) Order() iter.Seq[policy.Slot] {
@@ -123,6 +143,25 @@ func (w *watched) Order() iter.Seq[policy.Slot] {
 	return slices.Values(order)
 }
 
+// watchedKeeper is a type of its own because the cache treats a Keeper differently.
+type watchedKeeper struct {
+	*watched
+	keeper policy.Keeper
+}
+
+func (w watchedKeeper) Standing(s policy.Slot) uint64 { return w.keeper.Standing(s) }
+
+func (w watchedKeeper) Inherit(earlier policy.Policy) {
+	old := earlier.(watchedKeeper)
+	old.replaced = true
+	w.keeper.Inherit(old.inner)
+}
+
+func (w watchedKeeper) Adopt(e policy.Entry, standing uint64) {
+	w.hold(e.Slot)
+	w.keeper.Adopt(e, standing)
+}
+
 type watchedTable struct {
 	policy.Table
 	w *watched
@@ -132,6 +171,9 @@ func (t watchedTable) ready(method string) policy.Table {
 	if t.w.inner == nil {
 		t.w.faultf("Spec.New called Table.%s", method)
 	}
+	if t.w.replaced {
+		t.w.faultf("Table.%s of an earlier policy was called", method)
+	}
 	return t.Table
 }
 
@@ -139,7 +181,7 @@ func (t watchedTable) about(method string, s policy.Slot) policy.Table {
 	if !t.w.holds(s) {
 		t.w.faultf("Table.%s was asked about slot %d, which the policy does not hold", method, s)
 	}
-	return t.Table
+	return t.ready(method)
 }
 
 // readsPerEntry allows a few reads of a mark for each step of the largest counter.

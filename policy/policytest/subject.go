@@ -140,3 +140,20 @@ func (s *subject) audit() error {
 	}
 	return nil
 }
+
+// request reads a key, and on a miss stores an entry that any policy may evict.
+func (s *subject) request(key int) {
+	if _, ok := s.Get(key); !ok {
+		s.SetWithTTL(key, value{key: key, weight: 1}, time.Hour)
+	}
+}
+
+// holds returns how many of a range of keys have entries.
+func (s *subject) holds(from, to int) (n int) {
+	for key := from; key < to; key++ {
+		if _, ok := s.Peek(key); ok {
+			n++
+		}
+	}
+	return n
+}

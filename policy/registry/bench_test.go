@@ -52,7 +52,7 @@ func skewed(capacity, n int) []uint64 {
 // and for all, the geometric mean over the reference cells.
 func BenchmarkMisses(b *testing.B) {
 	cells := tracetest.Cells(b)
-	variants := []string{"2q:history=0.5", "sampled-lru:samples=10", "lfu:ageing=10"}
+	variants := []string{"2q:history=0.5", "sampled-lru:samples=10", "lfu:ageing=10", "tinylfu:adaptive=true"}
 	for _, name := range slices.Concat(registry.Names(), variants) {
 		spec := lookup(b, name)
 		if spec.Scope != policy.ScopeAll || name == "allkeys-lru" {

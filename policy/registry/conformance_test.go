@@ -14,7 +14,7 @@ var extremes = []string{
 	"nru:tick=1s:referenced=true", "enhanced-clock:referenced=false", "lru-k:k=1", "lru-k:k=8:history=16",
 	"2q:history=0.5", "mq:queues=1:history=0", "mq:lifetime=0", "slru:active=0.999",
 	"segmented:hot=0.01:warm=0.98:temp-ttl=0", "sampled-lru:samples=1",
-	"allkeys-lfu:samples=16:log-factor=0:decay=0.01", "lfu:ageing=1",
+	"allkeys-lfu:samples=16:log-factor=0:decay=0.01", "lfu:ageing=1", "mq:lifetime=1s", "tinylfu:adaptive=true",
 }
 
 func TestEveryPolicyConforms(t *testing.T) {

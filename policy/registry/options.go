@@ -17,7 +17,8 @@ type builder func(settings []string) policy.Factory
 // param is one key, and the way from its value to an option of type O.
 type param[O any] struct {
 	key   string
-	parse func(value string) (O, error)
+	want  string // what a value must be
+	parse func(value string) (o O, ok bool)
 }
 
 func plain(construct func() policy.Factory) builder {
@@ -42,9 +43,9 @@ func with[O any](construct func(...O) policy.Factory, params ...param[O]) builde
 			if i < 0 {
 				return policy.Invalid(fmt.Errorf("unknown option %q; choose from %s", key, strings.Join(keys, ", ")))
 			}
-			o, err := params[i].parse(value)
-			if err != nil {
-				return policy.Invalid(err)
+			o, ok := params[i].parse(value)
+			if !ok {
+				return policy.Invalid(fmt.Errorf("option %s needs %s, not %q", key, params[i].want, value))
 			}
 			options = append(options, o)
 		}
@@ -53,29 +54,32 @@ func with[O any](construct func(...O) policy.Factory, params ...param[O]) builde
 }
 
 func key[T bool | int | uint64 | float64 | time.Duration, O any](name string, option func(T) O) param[O] {
-	return param[O]{name, func(text string) (o O, err error) {
-		var value T
-		var want string
-		switch v := any(&value).(type) {
-		case *bool:
-			want = "true or false"
-			*v, err = strconv.ParseBool(text)
-		case *int:
-			want = "a whole number"
-			*v, err = strconv.Atoi(text)
-		case *uint64:
-			want = "a whole number from 0"
-			*v, err = strconv.ParseUint(text, 10, 64)
-		case *float64:
-			want = "a number"
-			*v, err = strconv.ParseFloat(text, 64)
-		case *time.Duration:
-			want = "a duration such as 30s"
-			*v, err = time.ParseDuration(text)
+	var want string
+	var parse func(string) (any, error)
+	switch any(*new(T)).(type) {
+	case bool:
+		want, parse = "true or false", func(s string) (any, error) { return strconv.ParseBool(s) }
+	case int:
+		want, parse = "a whole number", func(s string) (any, error) { return strconv.Atoi(s) }
+	case uint64:
+		want, parse = "a whole number from 0", func(s string) (any, error) { return strconv.ParseUint(s, 10, 64) }
+	case float64:
+		want, parse = "a number", func(s string) (any, error) { return strconv.ParseFloat(s, 64) }
+	case time.Duration:
+		want, parse = "a duration such as 30s", func(s string) (any, error) { return time.ParseDuration(s) }
+	}
+	return param[O]{name, want, func(text string) (O, bool) {
+		value, err := parse(text)
+		return option(value.(T)), err == nil
+	}}
+}
+
+// either is a key whose value may take one of two forms.
+func either[O any](first, second param[O]) param[O] {
+	return param[O]{first.key, first.want + " or " + second.want, func(text string) (O, bool) {
+		if o, ok := first.parse(text); ok {
+			return o, true
 		}
-		if err != nil {
-			return o, fmt.Errorf("option %s needs %s, not %q", name, want, text)
-		}
-		return option(value), nil
+		return second.parse(text)
 	}}
 }

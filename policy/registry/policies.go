@@ -7,6 +7,7 @@ import (
 	"github.com/winnowcache/winnow/fifo"
 	"github.com/winnowcache/winnow/lfu"
 	"github.com/winnowcache/winnow/lru"
+	"github.com/winnowcache/winnow/policy"
 	"github.com/winnowcache/winnow/sampledlru"
 	"github.com/winnowcache/winnow/sieve"
 )
@@ -42,7 +43,7 @@ var policies = []struct {
 	{"mru", plain(lru.NewMRU)},
 	{"lru-k", with(lru.NewLRUK, key("k", lru.K), history)},
 	{"2q", with(lru.New2Q, key("probation", lru.Probation), history)},
-	{"mq", with(lru.NewMQ, key("queues", lru.Queues), key("lifetime", lru.Lifetime), history)},
+	{"mq", with(lru.NewMQ, key("queues", lru.Queues), either(key("lifetime", lru.Lifetime), key("lifetime", lru.LifetimeDuration)), history)},
 	{"slru", with(lru.NewSLRU, key("active", lru.Active))},
 	{"segmented", with(lru.NewSegmented, key("hot", lru.Hot), key("warm", lru.Warm), key("temp-ttl", lru.TempTTL))},
 
@@ -58,6 +59,14 @@ var policies = []struct {
 
 	{"lfu", with(lfu.New, key("ageing", lfu.Ageing))},
 	{"gdsf", plain(lfu.NewGDSF)},
-	{"tinylfu", plain(lfu.NewTinyLFU)},
+	{"tinylfu", with(tinyLFU, key("adaptive", func(on bool) bool { return on }))},
 	{"arc", plain(arc.New)},
+}
+
+// tinyLFU takes the values of the option adaptive, of which the last counts.
+func tinyLFU(adapts ...bool) policy.Factory {
+	if len(adapts) > 0 && adapts[len(adapts)-1] {
+		return lfu.NewAdaptiveTinyLFU()
+	}
+	return lfu.NewTinyLFU()
 }

@@ -42,6 +42,9 @@ func TestErrorsNameTheCause(t *testing.T) {
 		"lru-k:k":               `option k needs a whole number, not ""`,
 		"lru-k:k=0":             "K is 0; it must be from 1 to 8",
 		"mq:history=nan":        "History is NaN",
+		"mq:lifetime=soon":      "needs a number or a duration such as 30s",
+		"mq:lifetime=-1s":       "LifetimeDuration is -1s",
+		"tinylfu:adaptive":      "needs true or false",
 		"mq:queues=9":           "Queues is 9",
 		"s3fifo:small=1":        "Small is 1; it must be above 0 and below 1",
 		"s3fifo:ghost=x":        "needs a number",
@@ -68,6 +71,7 @@ func TestEveryOptionHasAnEffect(t *testing.T) {
 		"lru-k:k=3", "lru-k:history=0", "2q:probation=0.5", "2q:history=0.5", "mq:queues=2", "mq:lifetime=1",
 		"mq:history=0", "slru:active=0.2", "segmented:hot=0.5", "segmented:warm=0.1", "sampled-lru:samples=1",
 		"sampled-lru:seed=1", "allkeys-lfu:log-factor=0", "allkeys-lfu:decay=0", "allkeys-random:seed=1", "lfu:ageing=2",
+		"mq:lifetime=1h", "tinylfu:adaptive=true",
 	} {
 		base, _, _ := strings.Cut(name, ":")
 		want := misses(base)

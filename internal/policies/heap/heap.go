@@ -41,6 +41,9 @@ func (h *Heap) Bytes() int { return 16*len(h.items) + 4*len(h.places) }
 // Min returns the first slot and its key. The heap must not be empty.
 func (h *Heap) Min() (s uint32, key uint64) { return h.items[0].slot, h.items[0].key }
 
+// Key returns the key of a slot that is in the heap.
+func (h *Heap) Key(s uint32) uint64 { return h.items[h.places[s]].key }
+
 // Push adds a slot.
 func (h *Heap) Push(s uint32, key uint64) {
 	h.items, h.places = column.Reach(h.items, h.len), column.Reach(h.places, s)

@@ -47,6 +47,14 @@ func (g *Segments) Push(segment uint8, s uint32, warm bool) {
 	}
 }
 
+// Tag returns the segment of s and whether it is warm, in a form that Restore takes.
+func (g *Segments) Tag(s uint32) uint64 { return uint64(g.tags[s]) }
+
+// Restore is Push with the Tag that a slot had in other Segments.
+func (g *Segments) Restore(s uint32, tag uint64) {
+	g.Push(uint8(tag%MaxSegments), s, tag&unread != 0)
+}
+
 // FirstRead notes a hit, and reports whether it is the first of a warm slot.
 func (g *Segments) FirstRead(s uint32) bool {
 	if g.tags[s]&unread == 0 {

@@ -32,7 +32,7 @@ func (s *Sketch) Bytes() int { return 64 * len(s.blocks) }
 // Fit grows the sketch if it is too small for a cache of n entries, and shrinks it
 // if it is four times too large. Growing keeps every estimate. Shrinking loses them.
 func (s *Sketch) Fit(n int) {
-	if room := keysPerBlock * len(s.blocks); room/4 < n && n <= room {
+	if room := s.Room(); room/4 < n && n <= room {
 		return
 	}
 	want := 1 << bits.Len(uint(max(n-1, 0)/keysPerBlock))
@@ -81,6 +81,18 @@ func (s *Sketch) Add(hash uint64, period int) {
 		}
 	}
 }
+
+// Raise makes a key's estimate at least count, which is at most Max.
+func (s *Sketch) Raise(hash uint64, count int) {
+	b := s.block(hash)
+	for row := range rows {
+		word, shift := b.counter(hash, row)
+		*word += uint64(max(0, count-int(*word>>shift&Max))) << shift
+	}
+}
+
+// Room returns the number of entries that the sketch is large enough for.
+func (s *Sketch) Room() int { return keysPerBlock * len(s.blocks) }
 
 // block and counter leave out the hash's top 16 bits, which choose the shard.
 func (s *Sketch) block(hash uint64) *block {
