@@ -35,7 +35,7 @@ func TestTheTuningWalk(t *testing.T) {
 
 	dir, printed := t.TempDir(), map[string]string{}
 	adapt := strings.NewReplacer("localhost:8080", server.Listener.Addr().String(), "winnow tune ", "winnow tune --budget 1s ")
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(manual, -1) {
+	for _, block := range regexp.MustCompile("(?s)```sh[^\n]*\n(.*?)```").FindAllSubmatch(manual, -1) {
 		for line := range strings.Lines(string(block[1])) {
 			if strings.HasPrefix(line, "go run ./examples/httpservice") {
 				continue
