@@ -134,7 +134,8 @@ func newWinnow[K key, V any](factory policy.Factory, resolution time.Duration) f
 		in.Get = func(k K) (V, bool) { return c.Get(k) }
 		in.Set = func(k K, v V) { c.Set(k, v) }
 		in.Close = func() { _ = c.Close() }
-		in.getOrLoad = func(k K) (V, error) { return c.GetOrLoad(s.loading, k, zero[K, V]) }
+		loader := zero[K, V] // Each mention of a generic function allocates a closure.
+		in.getOrLoad = func(k K) (V, error) { return c.GetOrLoad(s.loading, k, loader) }
 		in.setWithTTL = func(k K, v V, ttl time.Duration) { c.SetWithTTL(k, v, ttl) }
 		in.resize = func(n int) error { return c.Resize(int64(n)) }
 		in.save = func(w io.Writer) error { return c.Save(context.Background(), w) }
