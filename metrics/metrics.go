@@ -26,13 +26,10 @@ func NewCollector(name string, cache Source) prometheus.Collector {
 	return newCollector(name, cache, series.Of(cache))
 }
 
-// TieredSource is a cache of package tiered.
-type TieredSource interface{ Stats() tierstats.Stats }
-
 // NewTieredCollector is NewCollector for a cache of package tiered. Its series
 // begin with winnow_tiered_.
-func NewTieredCollector(name string, cache TieredSource) prometheus.Collector {
-	return newCollector(name, cache, series.Tiered())
+func NewTieredCollector[S ~tierstats.Stats](name string, cache tierstats.Source[S]) prometheus.Collector {
+	return newCollector(name, cache, series.Tiered[S]())
 }
 
 func newCollector[S any](name string, cache interface{ Stats() S }, all []series.Series[S]) prometheus.Collector {

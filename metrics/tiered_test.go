@@ -45,7 +45,7 @@ func TestEveryTieredStatisticHasItsSeries(t *testing.T) {
 	problems, err := testutil.GatherAndLint(registry)
 	require.NoError(t, err)
 	assert.Empty(t, problems)
-	assert.ErrorContains(t, registry.Register(metrics.NewTieredCollector("nil", nil)), "cache is nil")
+	assert.ErrorContains(t, registry.Register(metrics.NewTieredCollector[tiered.Stats]("nil", nil)), "cache is nil")
 
 	var published map[string]float64
 	require.NoError(t, json.Unmarshal([]byte(expvars.NewTiered(source).String()), &published))

@@ -8,8 +8,8 @@ import (
 	"github.com/winnowcache/winnow/tiered/tierstats"
 )
 
-// Stats describes a cache. The counters only rise.
-type Stats = tierstats.Stats
+// Stats describes a cache. Package tierstats documents its fields.
+type Stats tierstats.Stats
 
 type counters struct {
 	localHits *xsync.Counter // nil when off

@@ -19,11 +19,10 @@ type Source interface{ Stats() winnow.Stats }
 // It panics if cache is nil.
 func New(cache Source) expvar.Var { return newVar(cache, series.Of(cache)) }
 
-// TieredSource is a cache of package tiered.
-type TieredSource interface{ Stats() tierstats.Stats }
-
 // NewTiered is New for a cache of package tiered.
-func NewTiered(cache TieredSource) expvar.Var { return newVar(cache, series.Tiered()) }
+func NewTiered[S ~tierstats.Stats](cache tierstats.Source[S]) expvar.Var {
+	return newVar(cache, series.Tiered[S]())
+}
 
 func newVar[S any](cache interface{ Stats() S }, all []series.Series[S]) expvar.Var {
 	if cache == nil {

@@ -2,8 +2,11 @@
 // report them without linking a Redis client.
 package tierstats
 
-// Stats describes a tiered cache. The counters only rise.
-type Stats struct {
+// Source is a cache of package tiered. S is tiered.Stats, which the compiler infers.
+type Source[S ~Stats] interface{ Stats() S }
+
+// Stats has the fields of tiered.Stats. The counters only rise.
+type Stats = struct {
 	// Entries is the number of local copies. One whose time is up is never served,
 	// but may count until it is asked for, invalidated or evicted.
 	Entries int
