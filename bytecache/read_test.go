@@ -99,7 +99,7 @@ func TestClockResolutionSparesTheClockAndKeepsTheDeadline(t *testing.T) {
 		require.Less(t, readings.Load(), int32(1000))
 		time.Sleep(time.Minute - 1)
 		requireValue(t, c, nil, nil)
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		_, ok := c.Get(nil, nil)
 		require.False(t, ok)
 	})
