@@ -48,7 +48,7 @@ func peakDuring(f func()) (peak int64, err error) {
 
 func (s setup) share(bytes int64) string { return fmt.Sprintf("%.3f", float64(bytes)/float64(s.bytes)) }
 
-var garbage []byte
+var garbage []byte //nolint:unused // Storing to it is what puts the garbage on the heap.
 
 // measureResident writes twice a cache's size to it, and makes twice as much garbage again.
 func measureResident(_ context.Context, s *settings) (report.Table, error) {
