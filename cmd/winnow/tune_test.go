@@ -14,7 +14,16 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/adaptive"
+	"github.com/winnowcache/winnow/arc"
+	"github.com/winnowcache/winnow/clock"
+	"github.com/winnowcache/winnow/fifo"
+	"github.com/winnowcache/winnow/lfu"
+	"github.com/winnowcache/winnow/lru"
+	"github.com/winnowcache/winnow/policy"
 	"github.com/winnowcache/winnow/policy/registry"
+	"github.com/winnowcache/winnow/sampledlru"
+	"github.com/winnowcache/winnow/sieve"
 	"github.com/winnowcache/winnow/sim"
 )
 
@@ -85,11 +94,24 @@ func TestTuneFailsOnABrokenTrace(t *testing.T) {
 }
 
 func TestConstructorsMatchTheRegistry(t *testing.T) {
-	source, err := os.ReadFile("../../policy/registry/policies.go")
-	require.NoError(t, err)
+	evaluated := map[string]policy.Factory{
+		"adaptive.New()":   adaptive.New(),
+		"arc.New()":        arc.New(),
+		"clock.New()":      clock.New(),
+		"fifo.New()":       fifo.New(),
+		"lfu.New()":        lfu.New(),
+		"lru.New()":        lru.New(),
+		"fifo.NewS3FIFO()": fifo.NewS3FIFO(),
+		"sampledlru.New()": sampledlru.New(),
+		"sieve.New()":      sieve.New(),
+		"lfu.NewTinyLFU()": lfu.NewTinyLFU(),
+	}
 	for name, expression := range constructors {
 		require.Contains(t, registry.Names(), name)
-		require.Regexp(t, fmt.Sprintf(`\{%q, \w+\(%s[,)]`, name, strings.TrimSuffix(expression, "()")), string(source))
+		require.Contains(t, evaluated, expression)
+		spec, err := evaluated[expression].Describe()
+		require.NoError(t, err)
+		require.Equal(t, name, spec.Name)
 	}
 }
 
