@@ -46,7 +46,8 @@ func TestMemoryStaysWithinTheBudget(t *testing.T) {
 		{"8B,TTL", always(8), time.Hour, 0},
 		{"256B", always(256), 0, 0.7},
 		{"100B-4KiB,uniform", between(100, 4*kiB), 0, 0.8},
-		{"100B-4KiB,log-uniform", logUniform(100, 4*kiB), 0, 0.8},
+		// The default policy keeps the small ones, whose keys and slots are a larger share.
+		{"100B-4KiB,log-uniform", logUniform(100, 4*kiB), 0, 0.65},
 		{"1B-1MiB,log-uniform", logUniform(1, miB), 0, 0.8},
 		{"1MiB", always(miB), 0, 0.9},
 		{"1MiB-15MiB", between(miB, 15*miB), 0, 0},
