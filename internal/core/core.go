@@ -170,13 +170,13 @@ type Cache struct {
 	refreshes  uatomic.Bool
 	extended   uatomic.Bool // some entry has had what only a version 2 snapshot can hold
 
-	_      [cacheLine]byte
-	budget budget
-	_      [cacheLine]byte
-
-	sweeper   sweeper
+	// Writes store to the budget. Fields that are seldom used keep it off the others' lines.
 	resharder resharder
+	budget    budget
 	counts    countTable
+	_         [cacheLine / 2]byte
+
+	sweeper sweeper
 }
 
 // Start makes c an empty cache. An error names the field of config that is wrong.
