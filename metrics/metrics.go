@@ -81,8 +81,11 @@ func (c *collector[S]) Collect(out chan<- prometheus.Metric) {
 // invalid carries NewCollector's complaint to the registry.
 type invalid struct{ err error }
 
-func (i invalid) Describe(out chan<- *prometheus.Desc) { out <- prometheus.NewInvalidDesc(i.err) }
+// desc is invalid for its empty name. Old clients panic when they print a NewInvalidDesc.
+func (i invalid) desc() *prometheus.Desc { return prometheus.NewDesc("", i.err.Error(), nil, nil) }
+
+func (i invalid) Describe(out chan<- *prometheus.Desc) { out <- i.desc() }
 
 func (i invalid) Collect(out chan<- prometheus.Metric) {
-	out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(i.err), i.err)
+	out <- prometheus.NewInvalidMetric(i.desc(), i.err)
 }
