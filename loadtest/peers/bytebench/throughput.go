@@ -31,7 +31,7 @@ func (s *settings) field(workload loadtest.Workload) (field []loadtest.Contender
 		field = append(field, loadtest.Contender[string, []byte]{Name: c.name, New: func() (loadtest.Target[string, []byte], error) {
 			in, err := c.build(s.setup)
 			if err == nil && workload.Keys > 1 {
-				in.pour(0, int64(s.bytes/2), s.valueSize) // The workload's own keys fill the rest.
+				in.pour(0, int64(s.capacity())*int64(keySize+s.valueSize)*3/4, s.valueSize) // The workload's own keys fill the rest.
 			}
 			return in.Target, err
 		}})
