@@ -97,7 +97,7 @@ func TestClockResolutionSparesTheClockAndKeepsTheDeadline(t *testing.T) {
 			requireValue(t, c, nil, nil)
 		}
 		require.Less(t, readings.Load(), int32(1000))
-		time.Sleep(time.Minute - 1)
+		time.Sleep(time.Minute - time.Nanosecond)
 		requireValue(t, c, nil, nil)
 		time.Sleep(time.Nanosecond)
 		_, ok := c.Get(nil, nil)

@@ -38,9 +38,7 @@ func (c *Cache) SetStringWithTTL(key string, value []byte, ttl time.Duration) er
 
 func (c *Cache) set(key, value []byte, ttl time.Duration) error {
 	hash := c.index.Hash(key)
-	// The bucket arrives while blocks are found, and what it leads to while they are filled.
-	spread := c.index.hasher.Word(hash)
-	c.index.View(spread).Index.Prefetch(spread)
+	c.index.Prefetch(c.index.hasher.Word(hash)) // The lines arrive while the value is copied.
 	s := c.enter(hash)
 	defer s.release(key)
 	return s.put(s.prepare(key, value, ttl))
@@ -75,7 +73,6 @@ func (s *stripe) prepare(key, value []byte, ttl time.Duration) *core.Op {
 			ref, refusal = s.findRoom(s.hash, plan)
 		}
 		if s.ref = ref; ref != 0 {
-			c.index.Prefetch(c.index.hasher.Word(s.hash))
 			c.heap.Write(ref, s.hash, key, value)
 		}
 	}
