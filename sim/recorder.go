@@ -62,13 +62,17 @@ type Recorder struct {
 // Writing happens in the background. If w cannot keep up, events are dropped
 // from the recording and counted; the cache's callers never wait for it.
 func Record(cache Live, w io.Writer, options RecordOptions) (*Recorder, error) {
+	var key [16]byte
+	_, _ = rand.Read(key[:]) // It never fails.
+	return recordUnder(key, cache, w, options)
+}
+
+func recordUnder(key [16]byte, cache Live, w io.Writer, options RecordOptions) (*Recorder, error) {
 	share := cmp.Or(options.Share, defaultShare(cache))
 	if !(share >= minShare && share <= 1) && options.Share != 0 {
 		return nil, fmt.Errorf("sim: RecordOptions.Share is %v; it must be from %v to 1", share, minShare)
 	}
 	share = max(share, minShare)
-	var key [16]byte
-	_, _ = rand.Read(key[:]) // It never fails.
 	secret, err := aes.NewCipher(key[:])
 	if err != nil {
 		return nil, err

@@ -85,13 +85,13 @@ var services = map[string]service{
 
 // play runs the service on a cache of factor times its size, and returns the miss
 // ratio from the call of begin on, when the cache is warm.
-func (s service) play(t *testing.T, factory policy.Factory, factor float64, begin func(*liveCache) (end func())) (missRatio float64) {
+func (s service) play(t *testing.T, factory policy.Factory, factor float64, seed uint64, begin func(*liveCache) (end func())) (missRatio float64) {
 	const warmUp, requests = serviceEntries, 80_000
 	synctest.Test(t, func(t *testing.T) {
 		var ms atomic.Int64
 		config := s.config
 		config.Policy, config.Shards, config.Stats = factory, 1, true
-		config.Hash = func(key uint64) uint64 { return key }
+		config.Hash = func(key uint64) uint64 { return key + seed<<32 }
 		config.Now = func() time.Time { return time.UnixMilli(ms.Load()) }
 		if config.MaxWeight = int64(factor * float64(config.MaxWeight)); config.MaxWeight == 0 {
 			config.Capacity = int(factor * serviceEntries)
@@ -118,6 +118,19 @@ func (s service) play(t *testing.T, factory policy.Factory, factor float64, begi
 	return missRatio
 }
 
+// expect returns the mean miss ratio of real caches with different hashes, since one of
+// another size would have its own. LRU takes no notice of the hash.
+func (s service) expect(t *testing.T, factory policy.Factory, factor float64) (missRatio float64) {
+	seeds := uint64(4)
+	if spec, _ := factory.Describe(); spec.Name == "lru" {
+		seeds = 1
+	}
+	for seed := range seeds {
+		missRatio += s.play(t, factory, factor, seed, nil) / float64(seeds)
+	}
+	return missRatio
+}
+
 func TestRecordingsAndTheEstimatorPredictRealCaches(t *testing.T) {
 	for name, s := range services {
 		names := []string{"lru"}
@@ -135,10 +148,10 @@ func TestRecordingsAndTheEstimatorPredictRealCaches(t *testing.T) {
 				t.Parallel()
 				var whole, half strings.Builder
 				var curve Curve
-				live := s.play(t, factory, 1, func(c *liveCache) func() {
-					all, err := Record(c, &whole, RecordOptions{Share: 1})
+				live := s.play(t, factory, 1, 0, func(c *liveCache) func() {
+					all, err := recordUnder([16]byte{}, c, &whole, RecordOptions{Share: 1})
 					require.NoError(t, err)
-					some, err := Record(c, &half, RecordOptions{Share: 0.5})
+					some, err := recordUnder([16]byte{}, c, &half, RecordOptions{Share: 0.5})
 					require.NoError(t, err)
 					e, err := NewEstimator(c, EstimatorOptions{})
 					require.NoError(t, err)
@@ -154,11 +167,7 @@ func TestRecordingsAndTheEstimatorPredictRealCaches(t *testing.T) {
 				for i, within := range map[int]float64{0: 0.03, 2: 0.02, 4: 0.03} {
 					want := live
 					if factors[i] != 1 {
-						// A known shortfall, which docs/recording.md states.
-						if name == "writes ahead" && spec.Name == "adaptive" {
-							within = 0.08
-						}
-						want = s.play(t, factory, factors[i], nil)
+						want = s.expect(t, factory, factors[i])
 					}
 					t.Logf("at %v: real %.1f%%, off by %+.1f in sim, %+.1f with half the keys, %+.1f in the estimator", factors[i], 100*want,
 						100*(replayed[i].MissRatio()-want), 100*(sampled[i].MissRatio()-want), 100*(1-curve.Points[i].HitRatio-want))
