@@ -85,7 +85,8 @@ type Keeper interface {
 // only read.
 type Ticker interface {
 	// Restamped reports that hits have changed about a quarter as many marks as the policy
-	// has entries. It may call Table.SetClock.
+	// has entries. It may call Table.SetClock. While goroutines contend, calls are held
+	// back for a tenth of a second at a time.
 	Restamped()
 }
 

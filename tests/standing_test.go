@@ -13,8 +13,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/clock"
 	"github.com/winnowcache/winnow/lru"
 	"github.com/winnowcache/winnow/policy"
+	"github.com/winnowcache/winnow/sampledlru"
 )
 
 func TestHotHeavyEntriesStayAtAnyShardCount(t *testing.T) {
@@ -72,6 +74,35 @@ func TestExactOrderReturnsWhenContentionEnds(t *testing.T) {
 				requireAbsent(t, c, key)
 			}
 		})
+	}
+}
+
+func TestKeysThatWereJustReadAreNotAsOldAsTheRest(t *testing.T) {
+	const keys, hot = 2000, 500
+	for name, factory := range map[string]policy.Factory{"sampled-lru": sampledlru.New(), "nru": clock.NewNRU()} {
+		for _, readers := range []int{1, 4} {
+			synctest.Test(t, func(t *testing.T) {
+				c := newCache(t, intConfig{Capacity: keys, Shards: 1, Policy: factory})
+				fill(t, c, 0, keys)
+				together(readers, func(_ int, rng *rand.Rand) {
+					for range scaled(100_000) {
+						c.Get(rng.IntN(keys))
+					}
+				})
+				time.Sleep(time.Second)
+				for i := range 5 * hot {
+					c.Get(i % hot)
+				}
+				fill(t, c, keys, keys+hot)
+				kept := 0
+				for key := range hot {
+					if _, ok := c.Peek(key); ok {
+						kept++
+					}
+				}
+				assert.Greater(t, kept, hot*9/10, "%s, %d readers; chance would keep three quarters", name, readers)
+			})
+		}
 	}
 }
 

@@ -23,6 +23,8 @@ const (
 	// comes first. Either is long beside the time to the next collision.
 	spell          = 2 * time.Millisecond
 	drainsPerSpell = 8
+	// stampSpell is long beside the time that it takes to stamp every entry once.
+	stampSpell = 100 * time.Millisecond
 
 	// One slot in stampSample counts its stamps toward a policy.Ticker's next tick.
 	// Multiplying by scatter keeps the choice clear of any pattern in the slots.
@@ -38,10 +40,17 @@ const (
 type eviction struct {
 	quiet     slot.State  // the count from which a hit has nothing to do
 	missBelow uint64      // see wantsMiss
-	thinning  atomic.Bool // goroutines contend for the read buffers; see record
+	thinning  atomic.Bool // hits from several goroutines collide; see record and countStamp
 	ticks     atomic.Bool // the policy is a Ticker
 	updates   bool        // the policy is an Updater
 	spec      policy.Spec
+	stamping  *stamping // nil unless the policy has HitStamp
+}
+
+// stamping counts the goroutines in countStamp, on a cache line of its own.
+type stamping struct {
+	atomic.Int32
+	_ [cacheLine - 4]byte
 }
 
 func (r *eviction) start(spec policy.Spec) {
@@ -50,6 +59,9 @@ func (r *eviction) start(spec policy.Spec) {
 	}
 	if r.spec, r.quiet = spec, slot.State(spec.MaxCount); spec.Hits > policy.HitCount {
 		r.quiet = policy.CountMask + 1
+	}
+	if spec.Hits == policy.HitStamp {
+		r.stamping = new(stamping)
 	}
 }
 
@@ -75,8 +87,11 @@ func (r *eviction) hit(p Place) {
 	case policy.HitStamp:
 		if stamp := p.View.stamp.Load(); mark != stamp {
 			if p.Header.TryMark(p.State, stamp); p.N*scatter <= math.MaxUint32/stampSample && r.ticks.Load() {
-				p.View.shard.countStamp()
+				r.countStamp(p.View)
 			}
+		}
+		if p.View.tickDue.Load() && !r.thinning.Load() {
+			p.View.restamped()
 		}
 	case policy.HitRecord:
 		r.record(p)
@@ -84,13 +99,36 @@ func (r *eviction) hit(p Place) {
 	}
 }
 
-// countStamp never waits for the lock. If that is taken, the next stamp tries again.
-func (s *shard) countStamp() {
-	e := &s.evictor
-	if e.untilTick.Add(-1) > 0 || !s.mu.TryLock() {
+// countStamp counts toward a policy.Ticker's next tick.
+//
+// After a tick, the cores store to every entry that they share. So once goroutines
+// collide here, ticks that fall due wait for the end of a spell.
+func (r *eviction) countStamp(v *View) {
+	if v.tickDue.Load() {
+		return
+	}
+	if !r.thinning.Load() {
+		if r.stamping.Add(1) > 1 {
+			r.thin(stampSpell)
+		}
+		defer r.stamping.Add(-1)
+	}
+	if v.shard.evictor.untilTick.Add(-1) <= 0 {
+		v.tickDue.Store(true)
+	}
+}
+
+// restamped never waits for the lock. If that is taken, the next hit tries again.
+func (v *View) restamped() {
+	s := v.shard
+	if !s.mu.TryLock() {
 		return
 	}
 	defer s.mu.Unlock()
+	if !v.tickDue.Swap(false) {
+		return
+	}
+	e := &s.evictor
 	e.untilTick.Store(e.members / (stampSample * ticksPerSweep))
 	if ticker, ok := e.policy.(policy.Ticker); ok && !e.busy {
 		e.busy = true
@@ -121,13 +159,13 @@ func (r *eviction) record(p Place) {
 	case thinning && result == readbuf.Added && p.State.Mark() != epoch:
 		p.Header.TryMark(p.State, epoch)
 	case !thinning && result == readbuf.Contended:
-		r.thin()
+		r.thin(spell)
 	}
 }
 
 // thin begins a spell of thinning. Nothing shows when contention has ended, so the
 // spell ends by itself, and the next collision begins another.
-func (r *eviction) thin() {
+func (r *eviction) thin(spell time.Duration) {
 	if !r.thinning.CompareAndSwap(false, true) {
 		return
 	}

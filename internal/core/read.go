@@ -35,8 +35,9 @@ const viewPad = 52
 // numbering is what belongs to one assignment of slot numbers. Clearing or
 // compacting a shard starts another.
 type numbering struct {
-	stamp atomic.Uint32   // what a hit writes in a mark; never 0 under HitRecord
-	hits  *readbuf.Buffer // nil unless the policy has HitRecord
+	stamp   atomic.Uint32   // what a hit writes in a mark; never 0 under HitRecord
+	tickDue atomic.Bool     // see countStamp
+	hits    *readbuf.Buffer // nil unless the policy has HitRecord
 }
 
 // Await waits for the holder of the shard's lock, who may be moving its entries.
