@@ -43,18 +43,16 @@ type adaptive struct {
 	share     int64 // target as a fraction of size, in units of 1/whole
 
 	// Seldom stored.
-	table   policy.Table
-	history ghost.Prints
-	size    uint32      // entries held when last measured; 0 until the first eviction
-	tick    uint32      // events in a tick of either clock
-	bulky   policy.Slot // a new entry that is to go first, or none
-	uneven  bool        // weights differ
-	_       [11]byte
-
-	// Stored for sampled keys, and when weights differ.
-	shadow     shadow
+	table      policy.Table
+	history    ghost.Prints
+	size       uint32  // entries held when last measured; 0 until the first eviction
+	tick       uint32  // events in a tick of either clock
 	meanWeight float32 // of recent arrivals
-	_          [12]byte
+	uneven     bool    // weights differ
+	shadow     shadow  // its first two fields end the line; only sampled keys reach the rest
+
+	bulky policy.Slot // a new entry that is to go first, or none
+	_     [12]byte
 }
 
 func newAdaptive(t policy.Table) *adaptive {
@@ -144,21 +142,25 @@ func (p *adaptive) onProbation() int        { return p.small.Len() + p.window.le
 
 func (p *adaptive) len() int { return p.onProbation() + p.main.Len() }
 
-// queues yields every entry: the bulky one, probation and then main, oldest first.
-func (p *adaptive) queues() [4]iter.Seq[policy.Slot] {
-	bulky := func(yield func(policy.Slot) bool) { _ = p.bulky != none && yield(p.bulky) }
-	return [...]iter.Seq[policy.Slot]{bulky, p.small.All(), p.window.all, p.main.All()}
+// all yields every entry: the bulky one, probation and then main, oldest first.
+func (p *adaptive) all(yield func(policy.Slot) bool) {
+	more := p.bulky == none || yield(p.bulky)
+	each := func(s policy.Slot) bool {
+		more = more && yield(s)
+		return more
+	}
+	p.small.All()(each)
+	p.window.all(each)
+	p.main.All()(each)
 }
 
 func (p *adaptive) Order() iter.Seq[policy.Slot] {
 	return func(yield func(policy.Slot) bool) {
 		// Each mark is read once, since a hit may change it between two passes.
 		var ranks [maxLaps + 2][]policy.Slot
-		for _, queue := range p.queues() {
-			for s := range queue {
-				rank := p.mark(s).rank()
-				ranks[rank] = append(ranks[rank], s)
-			}
+		for s := range p.all {
+			rank := p.mark(s).rank()
+			ranks[rank] = append(ranks[rank], s)
 		}
 		for _, rank := range ranks {
 			for _, s := range rank {

@@ -7,7 +7,7 @@ import "github.com/winnowcache/winnow/policy"
 const maxSteps = 64
 
 func (p *adaptive) Evict() policy.Slot {
-	if p.arrivals.left == 0 || p.shadow.below == 0 {
+	if p.arrivals.left == 0 || p.size == 0 {
 		p.measure()
 	}
 	if p.uneven {

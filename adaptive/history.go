@@ -112,6 +112,7 @@ func (p *adaptive) moveShare(by int64) {
 // measure scales the policy to the entries that it holds, which is its capacity
 // whenever it has to evict, whatever the weights and the other shards do.
 func (p *adaptive) measure() {
+	first := p.size == 0
 	if size := uint32(max(1, p.len())); size != p.size {
 		p.scale(size)
 	}
@@ -122,15 +123,15 @@ func (p *adaptive) measure() {
 	if misfit {
 		p.history.Reset(want)
 	}
-	if misfit || p.shadow.below == 0 {
+	if w := &p.shadow; first {
+		w.debt, w.reviewed, w.vigilance = -allowance*float32(p.size), p.arrivals.ticks, alert
+	}
+	if p.review() || misfit {
 		p.resample()
 	}
 }
 
 func (p *adaptive) scale(size uint32) {
-	if p.size == 0 {
-		p.shadow.debt = -allowance * float32(size)
-	}
 	p.size, p.tick = size, tickFor(size)
 	p.arrivals.left, p.evictions.left = min(p.arrivals.left, p.tick), min(p.evictions.left, p.tick)
 	p.moveShare(0)

@@ -62,6 +62,9 @@ func (s *shard) put(n policy.Slot, hash uint64) {
 
 // miss returns the hash of the key that it evicts.
 func (s *shard) miss(hash uint64) (evicted uint64) {
+	if policy.MissRank(hash) < ranks/policy.MissSample {
+		s.Miss(hash)
+	}
 	s.Prepare(hash)
 	n := s.Evict()
 	evicted = s.hashes[n]
@@ -74,8 +77,12 @@ func TestAnEvictionReadsFewMarksWhenEveryEntryIsHit(t *testing.T) {
 	s.busy = true
 	for range 1000 {
 		s.reads = 0
+		most, sample := 4*maxSteps+1, s.shadow.below
 		n := s.Evict()
-		assert.LessOrEqual(t, s.reads, 4*maxSteps+1)
+		if s.shadow.below != sample { // It changes at most once a cacheful.
+			most += cap(s.shadow.records) + 2*maxSample
+		}
+		assert.LessOrEqual(t, s.reads, most)
 		s.reads = 0
 		s.put(n, s.newKey())
 		assert.LessOrEqual(t, s.reads, maxHalf+pollsPerInsertion+cap(s.shadow.records)+4)
@@ -137,5 +144,25 @@ func TestFieldsFallOnCacheLines(t *testing.T) {
 	assert.Equal(t, 64, offset("window")+int(newer.Offset))
 	assert.Equal(t, 3*64, offset("main"))
 	assert.Equal(t, 4*64, offset("table"))
+	records, _ := reflect.TypeFor[shadow]().FieldByName("records")
+	assert.Equal(t, 5*64, offset("shadow")+int(records.Offset))
 	assert.EqualValues(t, 6*64, reflect.TypeFor[adaptive]().Size())
+}
+
+func TestTheShadowSamplesOnlyAsMuchAsItMust(t *testing.T) {
+	s := filled(1024)
+	write := func(n int) {
+		for range n {
+			s.put(s.Evict(), s.newKey())
+		}
+	}
+	write(3 * 1024)
+	assert.Empty(t, s.shadow.records, "no read has missed")
+	s.Miss(0)
+	woken := s.shadow.below
+	assert.NotEmpty(t, s.shadow.records)
+	for range 2 * 1024 {
+		s.miss(s.newKey())
+	}
+	assert.InDelta(t, woken/calmShrink, s.shadow.below, 1, "LRU misses a scan too")
 }

@@ -6,8 +6,8 @@ import "github.com/winnowcache/winnow/policy"
 // its mark.
 func (p *adaptive) Standing(s policy.Slot) uint64 { return uint64(p.mark(s).idle(p.arrivals)) }
 
-// Inherit leaves the history small until the next eviction, so that a shard which has
-// shrunk gives its memory back.
+// Inherit leaves the history small and the shadow asleep, so that a shard which has shrunk
+// gives its memory back until it has to evict again.
 func (p *adaptive) Inherit(earlier policy.Policy) {
 	old := earlier.(*adaptive)
 	p.share, p.meanWeight, p.uneven = old.share, old.meanWeight, old.uneven
@@ -20,15 +20,15 @@ func (p *adaptive) Inherit(earlier policy.Policy) {
 
 func (p *adaptive) Adopt(e policy.Entry, idle uint64) {
 	m := p.mark(e.Slot) &^ watched
-	if m&inMain != 0 {
-		p.table.SetMark(e.Slot, uint32(m.stamped(p.arrivals.ticks-uint32(idle))))
+	switch {
+	case m&inMain != 0:
+		m = m.stamped(p.arrivals.ticks - uint32(idle))
 		p.main.Push(e.Slot)
-		return
-	}
-	p.table.SetMark(e.Slot, uint32(m))
-	if p.uneven && p.size != 0 && p.weight(e.Slot)/p.meanWeight >= float32(max(leastBulk, p.size/2)) {
+	case p.uneven && p.weight(e.Slot)/p.meanWeight >= float32(max(leastBulk, p.table.Capacity()/2)):
 		p.enterBulky(e.Slot)
-	} else {
+	default:
 		p.small.Push(e.Slot)
 	}
+	p.table.SetMark(e.Slot, uint32(m))
+	p.offer(e.Slot)
 }

@@ -29,5 +29,5 @@ func TestMissesOnRealTraces(t *testing.T) {
 	}
 	mean := math.Exp(logs / float64(len(cells)))
 	t.Logf("geometric mean over %d cells: %.4f", len(cells), mean)
-	assert.Less(t, mean, 0.89)
+	assert.Less(t, mean, 0.885)
 }

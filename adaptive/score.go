@@ -36,9 +36,47 @@ func (p *adaptive) owe(misses float32) {
 	p.shadow.debt = min(max(p.shadow.debt+misses, -maxSavings*size), maxDebt*max(size, leastCacheful))
 }
 
+// vigilance is how large a sample the shadow takes. Its cost to a miss goes by that.
+type vigilance uint8
+
+const (
+	asleep vigilance = iota // no read misses, so nothing is being lost
+	calm                    // the allowance is whole, so only a clear loss needs to show
+	alert
+)
+
+// leastAsleep is the size from which a cacheful with no sampled miss means much.
+const leastAsleep = 16 * policy.MissSample
+
+// review sets the vigilance once a cacheful, and reports a change.
+func (p *adaptive) review() bool {
+	w := &p.shadow
+	if p.arrivals.ticks-w.reviewed < ticksPerCacheful {
+		return false
+	}
+	was := w.vigilance
+	switch {
+	case !w.heard && p.size >= leastAsleep:
+		w.vigilance = asleep
+	case w.debt < -0.9*allowance*float32(p.size): // The size moves a little.
+		w.vigilance = calm
+	default:
+		w.vigilance = alert
+	}
+	w.reviewed, w.heard = p.arrivals.ticks, false
+	return w.vigilance != was
+}
+
 // Miss is all that shows a loss when the caller stores nothing afterward.
 func (p *adaptive) Miss(hash uint64) {
 	w := &p.shadow
+	if !w.heard {
+		w.heard = true
+	}
+	if w.vigilance == asleep && p.size != 0 {
+		w.vigilance = alert
+		p.resample()
+	}
 	if !w.samples(hash) {
 		return
 	}

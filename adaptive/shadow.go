@@ -17,16 +17,20 @@ import (
 //
 // Risk accepted: nothing tells it when a key that the policy has evicted is deleted.
 type shadow struct {
+	below uint32  // the ranks in the sample
+	debt  float32 // the score, in misses
+
 	// records[:dropped] are entries that LRU would have evicted. The rest is LRU's
 	// order, oldest first, and includes keys that the policy has evicted.
 	records []record
 	dropped int32
-	cursor  int32  // the record to poll next
-	below   uint32 // the ranks in the sample; 0 until the shadow has started
+	cursor  int32 // the record to poll next
 
-	debt     float32 // the score, in misses
-	lastMiss uint32  // the print of the last sampled key that a read missed
-	unasked  bool    // the last insertion that could be judged followed no such miss
+	reviewed  uint32 // the arrivals clock at the last review
+	lastMiss  uint32 // the print of the last sampled key that a read missed
+	unasked   bool   // the last insertion that could be judged followed no such miss
+	heard     bool   // a miss has been reported since the review
+	vigilance vigilance
 }
 
 type record struct {
@@ -46,8 +50,11 @@ const (
 	// searched for each sampled key, so that makes the same work for a miss at any size.
 	sampleScale = 1.5
 	maxSample   = 256
-	// pollsPerInsertion visits each record about six times while the shard is replaced.
-	pollsPerInsertion = 8
+	// A calm shadow's sample is smaller by calmShrink, down to leastSample.
+	calmShrink  = 4
+	leastSample = 12
+	// pollsPerInsertion visits each record about three times while the shard is replaced.
+	pollsPerInsertion = 4
 
 	printShift = 16 // leaves a key's rank in its print
 )
@@ -101,6 +108,13 @@ func (w *shadow) take(i int) record {
 func (p *adaptive) resample() {
 	w, n := &p.shadow, min(maxSample, sampleScale*math.Sqrt(float64(p.size)))
 	was, room := w.below, 2*int(n)+8
+	switch w.vigilance {
+	case asleep:
+		n = 0
+	case calm:
+		n = max(n/calmShrink, min(n, leastSample))
+	case alert:
+	}
 	w.below = uint32(math.Ceil(ranks * min(1, n/float64(p.size))))
 	for i := len(w.records) - 1; i >= 0; i-- {
 		if !w.samples(uint64(w.records[i].print) << printShift) {
@@ -110,16 +124,24 @@ func (p *adaptive) resample() {
 	for len(w.records) > room {
 		p.unwatch(0)
 	}
-	if w.records = append(make([]record, 0, room), w.records...); w.below <= was {
-		return
+	if room > cap(w.records) || 2*room < cap(w.records) {
+		w.records = append(make([]record, 0, room), w.records...)
 	}
-	for _, queue := range p.queues() {
-		for s := range queue {
-			if hash := p.table.Hash(s); w.samples(hash) && p.mark(s)&watched == 0 && len(w.records) < room {
-				p.watch(s, hash, false)
-			}
-		}
+	if w.below > was {
+		p.all(p.offer)
 	}
+}
+
+// offer watches an entry if it belongs in the sample. It returns false if that is full.
+func (p *adaptive) offer(s policy.Slot) bool {
+	w := &p.shadow
+	if len(w.records) == cap(w.records) {
+		return false
+	}
+	if hash := p.table.Hash(s); w.samples(hash) && p.mark(s)&watched == 0 {
+		p.watch(s, hash, false)
+	}
+	return true
 }
 
 func (p *adaptive) watch(s policy.Slot, hash uint64, asked bool) {
@@ -211,15 +233,20 @@ func (p *adaptive) shadowLeave(s policy.Slot, m mark, blamed bool) {
 func (p *adaptive) trimShadow() {
 	w := &p.shadow
 	var excess float32
+	now := time.Duration(-1)
 	for i := len(w.records) - 1; i >= 0; i-- {
 		switch r := &w.records[i]; {
 		case i < int(w.dropped):
 			excess -= r.weight
-		case !r.evicted():
-		case p.unexpired(*r):
-			excess += r.weight
-		default:
-			w.take(i)
+		case r.evicted():
+			if r.deadline != 0 && now < 0 {
+				now = p.table.Now()
+			}
+			if r.deadline == 0 || now < time.Duration(r.deadline) {
+				excess += r.weight
+			} else {
+				w.take(i)
+			}
 		}
 	}
 	// Readers may hit as fast as this polls, so a lap is the limit.
