@@ -96,7 +96,7 @@ func (l *Local) plan(spare int, alone bool) (int64, Outcome) {
 		}
 	case e.behind > 0:
 	case e.phase == ending:
-		if h.endEvacuation() == 0 {
+		if tried := len(e.slabs); h.endEvacuation() == 0 && tried > 0 {
 			e.rest = restAfterFailure
 			return 0, Failed
 		}

@@ -42,6 +42,14 @@ func (h *Heap) DropSealed() {
 	}
 }
 
+// recallSealed has every Local flushed if sealed slabs have taken the pages beyond the
+// limit. One that is not in use would keep its retired entries, and their pages, for ever.
+func (h *Heap) recallSealed() {
+	if h.closed > 0 && h.held > h.limit && h.evacuation.phase == resting {
+		h.beginRound(ending) // of an evacuation with no slabs
+	}
+}
+
 // giveSealed counts a block of a slab that is sealed or gone as free.
 func (h *Heap) giveSealed(page uint32) {
 	s := &h.slabs[page]

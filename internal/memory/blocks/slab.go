@@ -50,6 +50,7 @@ func (h *Heap) newSlab(class uint8) (bool, error) {
 		}
 		page, h.vacant = h.vacant, h.slabs[h.vacant].next
 		h.held++
+		h.recallSealed()
 	}
 	h.slabs[page] = slab{links: class >= h.chunk}
 	l := &h.lists[class]
