@@ -187,10 +187,11 @@ func (s *stripe) evict(weight int64, spare uint64) (evicted bool) {
 	return evicted
 }
 
-// alone runs f on a stripe, with the writers stopped.
+// alone runs f on a stripe, with the writers stopped. It does no upkeep, whose panic would
+// part f from the caller's next step.
 func (c *Cache) alone(f func(*stripe)) {
 	s := c.acquire()
-	defer s.release(nil)
+	defer s.unlock(nil)
 	s.stop()
 	f(s)
 }

@@ -58,3 +58,55 @@ func TestEntriesRetiredAfterAClearDoNotStayBeyondTheBudget(t *testing.T) {
 	pour(t, c, 0, budget, always(400))
 	require.LessOrEqual(t, c.Stats().Bytes, int64(budget))
 }
+
+func TestAPanicInOnRemoveDoesNotCutAResizeShort(t *testing.T) {
+	panicking := false
+	c := newCache(t, Config{MaxBytes: 4 * miB, OffHeap: true, OnRemove: func(Removal) {
+		if panicking {
+			panic("callback")
+		}
+	}})
+	n := pour(t, c, 0, 4*miB, always(400))
+	panicking = true
+	require.PanicsWithValue(t, "callback", func() { _ = c.Resize(miB) })
+	panicking = false
+	require.LessOrEqual(t, c.Stats().Bytes, c.Limit())
+	pour(t, c, n, 4*miB, always(400))
+	require.LessOrEqual(t, c.Stats().Bytes, c.Limit())
+}
+
+// owe makes the next upkeep evict.
+func owe(c *Cache) {
+	c.budget.debt.Store(c.Limit())
+	c.budget.pressing.Store(true)
+}
+
+func TestAPanicInUpkeepLeavesNoChangeHalfMade(t *testing.T) {
+	from := newCache(t, Config{MaxBytes: miB})
+	pour(t, from, 1<<20, 100*kiB, always(400))
+	stream := saved(t, from)
+	cutShort := stream[:len(stream)-1]
+	for name, change := range map[string]func(*Cache){
+		"Resize":  func(c *Cache) { owe(c); _ = c.Resize(miB) },
+		"Reshard": func(c *Cache) { owe(c); _ = c.Reshard(16) },
+		"Restore": func(c *Cache) { _ = c.Restore(t.Context(), beforeTheEnd(cutShort, func() { owe(c) })) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			panicking := true
+			c := newCache(t, Config{MaxBytes: 4 * miB, Shards: 1, OnRemove: func(Removal) {
+				if panicking {
+					panic("callback")
+				}
+			}})
+			pour(t, c, 0, 2*miB, always(400))
+			func() {
+				defer func() { _ = recover() }()
+				change(c)
+			}()
+			panicking = false
+			require.LessOrEqual(t, c.Stats().Bytes, c.Limit())
+			require.Zero(t, c.budget.arriving.Load())
+			require.Zero(t, c.budget.staged.Load())
+		})
+	}
+}

@@ -1,6 +1,7 @@
 package bytecache
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"runtime"
@@ -53,16 +54,25 @@ func (c *Cache) Reshard(n int) error {
 	return c.fit()
 }
 
-// fit brings the cache within its goal.
+// fit brings the cache within its goal. It puts off a panic in the user's code until then,
+// since no later call would take the remaining steps.
 func (c *Cache) fit() error {
+	var first *core.Panic
+	defer func() {
+		if first != nil {
+			panic(first.Value)
+		}
+	}()
 	for last := false; !last; {
 		var limit int64
 		c.alone(func(s *stripe) { limit, last = s.stepDown() })
-		if c.index.lower(limit); c.index.Closed() {
+		if first = cmp.Or(first, core.Attempt(func() { c.index.lower(limit) })); c.index.Closed() {
 			return winnow.ErrClosed
 		}
-		for c.audit(); c.converge(); {
-		}
+		first = cmp.Or(first, core.Attempt(func() {
+			for c.audit(); c.converge(); {
+			}
+		}))
 	}
 	c.alone(func(s *stripe) {
 		for m := s.rebalance(math.MaxInt64); s.evictFor(m); {

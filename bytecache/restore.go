@@ -188,7 +188,7 @@ func (r *restoration) coldest() blocks.Ref {
 	return r.batches[len(r.batches)-1].refs[(r.entries-1)%stagedBatch]
 }
 
-// unstage makes the coldest entry the write of s, which retires it unless it is put.
+// unstage makes the coldest entry the write of s, whose release retires it unless it is put.
 func (r *restoration) unstage(s *stripe) *core.Op {
 	c, last := r.cache, len(r.batches)-1
 	s.ref = r.coldest()
@@ -262,10 +262,12 @@ func (r *restoration) withdraw() int64 {
 	return s.freed - freed
 }
 
+// drop frees the coldest entry. It does no upkeep, whose panic would cut abandon short.
 func (r *restoration) drop() {
 	s := r.cache.acquire()
-	defer s.release(nil)
+	defer s.unlock(nil)
 	r.unstage(s)
+	s.blocks.Retire(s.ref)
 }
 
 // abandon frees the entries that were not published.
