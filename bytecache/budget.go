@@ -29,11 +29,12 @@ type budget struct {
 	debt     atomic.Int64 // weight above the engine's limit, which writes are to evict
 	pressing atomic.Bool  // the pages are over their limit too, so overwrites help
 
+	restoring atomic.Int32 // calls of Restore that are publishing; it rises with the writers stopped
+
 	_ [64]byte // keeps what follows off the lines that every write loads
 
-	auditing  sync.Mutex   // orders changes of the limits; it comes after the stripes
-	staged    atomic.Int64 // weight of the blocks that a Restore has not published
-	restoring atomic.Int32 // calls of Restore that are publishing
+	auditing sync.Mutex   // orders changes of the limits; it comes after the stripes
+	staged   atomic.Int64 // weight of the blocks that a Restore has not published
 }
 
 const (

@@ -1,6 +1,8 @@
 package bytecache
 
 import (
+	"bytes"
+	"context"
 	"testing"
 	"time"
 
@@ -108,5 +110,41 @@ func TestAPanicInUpkeepLeavesNoChangeHalfMade(t *testing.T) {
 			require.Zero(t, c.budget.arriving.Load())
 			require.Zero(t, c.budget.staged.Load())
 		})
+	}
+}
+
+// askedContext runs a function whenever it is asked for its error.
+type askedContext struct {
+	context.Context
+	asked func()
+}
+
+func (c askedContext) Err() error { c.asked(); return nil }
+
+// The coldest entry is deleted and set again as soon as it appears.
+func TestRestoreWithdrawsNoEntryThatWasSetMeanwhile(t *testing.T) {
+	config := Config{MaxBytes: 2 * miB, Shards: 1, Policy: fifo.New(), Stats: true}
+	from := newCache(t, config)
+	for n := 0; from.Len() == n; n++ {
+		require.NoError(t, from.Set(keyOf(n), nil))
+	}
+	stream := saved(t, from)
+	for withdrawn := false; !withdrawn; {
+		config.MaxBytes -= 64 * kiB
+		c, key := newCache(t, config), []byte(nil)
+		require.NoError(t, c.Restore(askedContext{t.Context(), func() {
+			if key != nil || c.Len() == 0 {
+				return
+			}
+			for k := range c.All() {
+				key = bytes.Clone(k)
+			}
+			require.True(t, c.Delete(key))
+			require.NoError(t, c.Set(key, []byte("live")))
+		}}, bytes.NewReader(stream)))
+		if s := c.Stats(); s.Evicted == 0 {
+			requireValue(t, c, key, []byte("live"))
+			withdrawn = s.Deleted > 1
+		}
 	}
 }

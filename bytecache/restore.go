@@ -44,7 +44,7 @@ func (c *Cache) Restore(ctx context.Context, in io.Reader) error {
 
 func (r *restoration) publishAll(ctx context.Context) error {
 	c := r.cache
-	c.budget.restoring.Add(1)
+	c.alone(func(*stripe) { c.budget.restoring.Add(1) })
 	defer c.audit()
 	defer c.budget.restoring.Add(-1)
 	// A withdrawal frees blocks, but no slot until the shard is compacted, so more may be needed.
@@ -249,8 +249,8 @@ func (r *restoration) fit(next int64) {
 	}
 }
 
-// withdraw removes the coldest entry that was tried, unless it has been overwritten, and returns
-// the weight of its blocks.
+// withdraw removes the coldest entry that was tried, unless its key has been written since,
+// and returns the weight of its blocks.
 func (r *restoration) withdraw() int64 {
 	s := r.cache.enter(r.tried[0])
 	defer s.release(nil)

@@ -81,6 +81,7 @@ func (s *stripe) prepare(key, value []byte, ttl time.Duration) *core.Op {
 	}
 	op := s.begin(s.hash)
 	op.Usual, op.Weight, op.TTL, op.Refusal = true, s.weight, ttl, refusal
+	op.Modified = c.budget.restoring.Load() != 0 // so that a Restore does not withdraw it as its own
 	return op
 }
 
