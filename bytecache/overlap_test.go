@@ -3,6 +3,7 @@ package bytecache
 import (
 	"bytes"
 	"context"
+	"runtime"
 	"testing"
 	"time"
 
@@ -147,4 +148,44 @@ func TestRestoreWithdrawsNoEntryThatWasSetMeanwhile(t *testing.T) {
 			withdrawn = s.Deleted > 1
 		}
 	}
+}
+
+// manyPins returns a cache with 20 pins, which Resize can take down to 1 MiB.
+func manyPins(t *testing.T) *Cache {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
+	return newCache(t, Config{MaxBytes: 15 * miB, Shards: 1, Policy: fifo.New(), OffHeap: true})
+}
+
+// viewNested runs f inside views of entries that each have a page of their own.
+func viewNested(t *testing.T, c *Cache, depth int, f func()) {
+	if depth == 0 {
+		f()
+		return
+	}
+	key := keyOf(depth)
+	pour(t, c, depth<<8, 2*c.heap.PageSize(), always(490))
+	require.NoError(t, c.Set(key, sealed(key, 490, 0)))
+	require.True(t, c.View(key, func(value []byte) {
+		viewNested(t, c, depth-1, f)
+		require.True(t, intact(key, value))
+	}))
+}
+
+func TestASmallerBudgetHasFewerPins(t *testing.T) {
+	c := manyPins(t)
+	require.NoError(t, c.Resize(miB))
+	viewNested(t, c, 20, func() {
+		c.Clear()
+		require.LessOrEqual(t, c.heap.Usage().Pages, c.heap.Slack()/2)
+	})
+}
+
+func TestAWriteDoesNotWaitForViewsThatBeganUnderALargerBudget(t *testing.T) {
+	c := manyPins(t)
+	viewNested(t, c, 20, func() {
+		require.NoError(t, c.Resize(miB))
+		pour(t, c, 1<<20, 2*miB, always(100))
+		require.NoError(t, c.Set(nil, noise[:miB/2]))
+	})
+	requireValue(t, c, nil, noise[:miB/2])
 }

@@ -40,6 +40,10 @@ func (s *stripe) makeRoom(hash uint64, plan blocks.Plan) (blocks.Ref, error) {
 	c, b := s.cache, &s.cache.budget
 	s.stop()
 	few, weight := b.large/int64(2*len(c.stripes)), plan.Weight+b.perEntry
+	// Views that began under a larger budget can hold more than b.large, and may be waiting
+	// for this call. So it yields only so often while nothing more is retired.
+	const patience = 256
+	yields, least := 0, int64(math.MaxInt64)
 	// lent is memory beyond the budget, in place of blocks that cannot be waited for.
 	for held, lent := int64(math.MaxInt64), int64(0); ; {
 		// A Resize or Close may have come while this call let go of its stripe.
@@ -67,11 +71,15 @@ func (s *stripe) makeRoom(hash uint64, plan blocks.Plan) (blocks.Ref, error) {
 		}
 
 		leaving := m.loose - b.staged.Load()
+		if leaving < least {
+			yields, least = 0, leaving
+		}
 		switch {
 		case held > few:
 			held = few // Readers of a large entry may be in the way.
-		case leaving > b.large && lent == 0 && c.onRemove == nil && !s.vacated:
+		case leaving > b.large && lent == 0 && c.onRemove == nil && !s.vacated && yields < patience:
 			// A Clear or a sweep is waiting for a stripe, to retire what it removed.
+			yields++
 			s.resume()
 			runtime.Gosched()
 			s.stop()

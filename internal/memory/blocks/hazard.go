@@ -12,8 +12,9 @@ import (
 // "Hazard pointers", 2004). With epochs instead, one descheduled reader would
 // hold back all memory, and not one entry.
 type hazards struct {
-	slots  []Hazard // for readers that copy
-	pins   []Hazard // for readers that run the user's code; no writer waits for them
+	slots  []Hazard      // for readers that copy
+	pins   []Hazard      // for readers that run the user's code; no writer waits for them
+	usable atomic.Uint32 // the pins that the present budget allows
 	spread Spread
 	_      [cacheLine]byte
 	scans  atomic.Uint64
@@ -35,14 +36,16 @@ func (h *Heap) makeSlots(procs int, budget int64) {
 	// The slots beyond one a processor are for readers that were descheduled.
 	const least, perProc, most = 16, 2, 256
 	n := min(least+perProc*procs, most)
-	// Each pin can keep a page from being freed, and together they must fit the slack.
-	all := make([]Hazard, n+min(n, h.slackPages(budget)/2))
+	all := make([]Hazard, n+min(n, h.mostPins(budget)))
 	for i := range all {
 		all[i].heap = h
 	}
 	h.slots, h.pins = all[:n], all[n:]
 	h.spread.Init(n)
 }
+
+// mostPins keeps the pins within the slack, since each can keep a page from being freed.
+func (g *geometry) mostPins(budget int64) int { return g.slackPages(budget) / 2 }
 
 // Stamp returns a number that changes before any retired entry is reused.
 //
@@ -78,9 +81,9 @@ func (z *hazards) Pin(r Ref) *Hazard {
 	if r&chained != 0 {
 		return nil
 	}
-	first := z.spread.Mine().Load()
-	for i := range uint32(len(z.pins)) {
-		s := &z.pins[(first+i)%uint32(len(z.pins))]
+	first, usable := z.spread.Mine().Load(), z.usable.Load()
+	for i := range usable {
+		s := &z.pins[(first+i)%usable]
 		if atomic.LoadUint64(&s.ref) == 0 && atomic.CompareAndSwapUint64(&s.ref, 0, uint64(r)) {
 			return s
 		}

@@ -73,6 +73,7 @@ func (h *Heap) SetBudget(budget int64) {
 	defer h.unlock()
 	h.slack, h.reserve = h.slackOf(budget), h.slackPages(budget)/4
 	h.quota = min(h.slack/int64(4*h.locals), maxQuota) // Together they keep up to half of the slack.
+	h.usable.Store(uint32(min(len(h.pins), h.mostPins(budget))))
 }
 
 func (g *geometry) slackOf(budget int64) int64 {
