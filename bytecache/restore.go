@@ -44,7 +44,7 @@ func (c *Cache) Restore(ctx context.Context, in io.Reader) error {
 
 func (r *restoration) publishAll(ctx context.Context) error {
 	c := r.cache
-	c.budget.restoring.Add(1)
+	c.alone(func(*stripe) { c.budget.restoring.Add(1) })
 	defer c.audit()
 	defer c.budget.restoring.Add(-1)
 	// A withdrawal frees blocks, but no slot until the shard is compacted, so more may be needed.
@@ -188,7 +188,7 @@ func (r *restoration) coldest() blocks.Ref {
 	return r.batches[len(r.batches)-1].refs[(r.entries-1)%stagedBatch]
 }
 
-// unstage makes the coldest entry the write of s, which retires it unless it is put.
+// unstage makes the coldest entry the write of s, whose release retires it unless it is put.
 func (r *restoration) unstage(s *stripe) *core.Op {
 	c, last := r.cache, len(r.batches)-1
 	s.ref = r.coldest()
@@ -249,8 +249,8 @@ func (r *restoration) fit(next int64) {
 	}
 }
 
-// withdraw removes the coldest entry that was tried, unless it has been overwritten, and returns
-// the weight of its blocks.
+// withdraw removes the coldest entry that was tried, unless its key has been written since,
+// and returns the weight of its blocks.
 func (r *restoration) withdraw() int64 {
 	s := r.cache.enter(r.tried[0])
 	defer s.release(nil)
@@ -262,10 +262,12 @@ func (r *restoration) withdraw() int64 {
 	return s.freed - freed
 }
 
+// drop frees the coldest entry. It does no upkeep, whose panic would cut abandon short.
 func (r *restoration) drop() {
 	s := r.cache.acquire()
-	defer s.release(nil)
+	defer s.unlock(nil)
 	r.unstage(s)
+	s.blocks.Retire(s.ref)
 }
 
 // abandon frees the entries that were not published.
