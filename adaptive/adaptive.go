@@ -157,14 +157,13 @@ func (p *adaptive) all(yield func(policy.Slot) bool) {
 func (p *adaptive) Order() iter.Seq[policy.Slot] {
 	return func(yield func(policy.Slot) bool) {
 		// Each mark is read once, since a hit may change it between two passes.
-		var ranks [maxLaps + 2][]policy.Slot
+		slots, ranks := make([]policy.Slot, 0, p.len()+1), make([]uint8, 0, p.len()+1)
 		for s := range p.all {
-			rank := p.mark(s).rank()
-			ranks[rank] = append(ranks[rank], s)
+			slots, ranks = append(slots, s), append(ranks, uint8(p.mark(s).rank()))
 		}
-		for _, rank := range ranks {
-			for _, s := range rank {
-				if !yield(s) {
+		for rank := range uint8(maxLaps + 2) {
+			for i, s := range slots {
+				if ranks[i] == rank && !yield(s) {
 					return
 				}
 			}

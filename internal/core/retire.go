@@ -51,8 +51,11 @@ func (s *shard) retire(p *panics, heirs []*shard) {
 		return min(max(rangeOf(prefix(hash), count)-int(heirs[0].number), 0), len(heirs)-1)
 	}
 	estates := make([]estate, len(heirs))
-	for _, heir := range heirs {
+	for i, heir := range heirs {
 		heir.reserve(s)
+		// Garbage costs page faults under the locks, so there is room for an eighth above the mean.
+		room := int64(len(order)) * int64(min(heir.end, s.end)-max(heir.first, s.first)) / int64(s.end-s.first) * 9 / 8
+		estates[i] = estate{make([]uint32, 0, room), legacy{standings: make([]uint64, 0, room)}}
 	}
 	for i, n := range order {
 		if i+lookAhead < len(order) {
