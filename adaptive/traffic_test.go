@@ -75,12 +75,15 @@ func TestSearch(t *testing.T) {
 		}
 	}
 	t.Logf("%.1f points ahead of LRU on average; %d of %d are over 5 behind", -sum/float64(len(drawn)), over, len(drawn))
-	for _, f := range drawn[:len(climbed)] {
-		t.Logf("drawn, %.1f behind: %v", f.Gap, f.Scenario)
+	// The longer run tells the cost of learning from a lasting loss.
+	report := func(how string, findings []traffic.Finding) {
+		for _, f := range findings {
+			f.Rounds = 640
+			t.Logf("%s, %.1f behind, and %.1f over %d rounds: %v", how, f.Gap, pointsBehind(t, f.Scenario), f.Rounds, f.Scenario)
+		}
 	}
-	for _, f := range climbed {
-		t.Logf("varied, %.1f behind: %v", f.Gap, f.Scenario)
-	}
+	report("drawn", drawn[:max(over, len(climbed))])
+	report("varied", climbed)
 	assert.LessOrEqual(t, over, len(drawn)/100)
 }
 

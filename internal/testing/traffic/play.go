@@ -1,6 +1,7 @@
 package traffic
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math/rand/v2"
 	"slices"
@@ -16,8 +17,8 @@ import (
 )
 
 const (
-	// A scenario lasts for rounds, and the first warmUp of them are not counted.
-	rounds, warmUp = 80, 20
+	// A scenario lasts for a number of Rounds, and the first quarter of them are not counted.
+	usualRounds = 80
 	// stepsPerRound is how often the clock moves, and phases and pauses may change.
 	stepsPerRound = 16
 )
@@ -34,8 +35,9 @@ func (s Scenario) HitRatio(t testing.TB, factory policy.Factory) float64 {
 		sources[i] = source{Stream: stream, player: p}
 	}
 	timed := slices.ContainsFunc(s.Streams, func(s Stream) bool { return s.TTL != 0 })
-	for step := range rounds * stepsPerRound {
-		if step == warmUp*stepsPerRound {
+	steps := cmp.Or(s.Rounds, usualRounds) * stepsPerRound
+	for step := range steps {
+		if step == steps/4 {
 			p.reads, p.hits = 0, 0
 		}
 		total := 0.0

@@ -59,6 +59,7 @@ type Scenario struct {
 	Kind    Kind
 	Entries int // of the usual size that the cache holds
 	Shards  int
+	Rounds  int // 0 is 80
 	Seed    uint64
 	Streams []Stream
 }
