@@ -11,14 +11,13 @@ import (
 	"github.com/winnowcache/winnow/internal/testing/tracetest"
 )
 
-// The cache is as shipped, so its hash is random. That moves the mean by about
-// 0.001 from run to run, and the worst cell by about 0.1 points.
+// The cache is as shipped, but for its hash. A random one moves the mean by about 0.001.
 func TestMissesOnRealTraces(t *testing.T) {
 	skipUnderRace(t)
 	cells := tracetest.Cells(t)
 	var logs float64
 	for _, cell := range cells {
-		c, err := winnow.New(winnow.Config[uint64, uint64]{Capacity: cell.Capacity})
+		c, err := winnow.New(winnow.Config[uint64, uint64]{Capacity: cell.Capacity, Hash: func(key uint64) uint64 { return key }})
 		require.NoError(t, err)
 		require.Equal(t, "adaptive", c.Policy())
 		misses, lru := float64(tracetest.Replay(c, cell.Keys)), float64(cell.Misses["lru"])
@@ -28,6 +27,6 @@ func TestMissesOnRealTraces(t *testing.T) {
 		logs += math.Log(misses / lru)
 	}
 	mean := math.Exp(logs / float64(len(cells)))
-	t.Logf("geometric mean over %d cells: %.4f", len(cells), mean)
+	t.Logf("geometric mean over %d replays: %.4f", len(cells), mean)
 	assert.Less(t, mean, 0.885)
 }

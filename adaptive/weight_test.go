@@ -86,7 +86,7 @@ func TestMissesWithSizes(t *testing.T) {
 		o, b = replay(blindToWeights(t), cell)
 		blindObjects, blindBytes = blindObjects+math.Log(o/baseObjects), blindBytes+math.Log(b/baseBytes)
 	}
-	t.Logf("%v cells: %.3f of LRU's misses and %.3f of its missed bytes; blind to weights, %.3f and %.3f",
+	t.Logf("%v replays: %.3f of LRU's misses and %.3f of its missed bytes; blind to weights, %.3f and %.3f",
 		n, math.Exp(objects/n), math.Exp(bytes/n), math.Exp(blindObjects/n), math.Exp(blindBytes/n))
 	assert.Less(t, math.Exp((objects-blindObjects)/n), 0.95)
 	assert.Less(t, math.Exp((bytes-blindBytes)/n), 1.03)

@@ -17,7 +17,8 @@ import (
 // The error is winnow.ErrTooLarge if together they are longer than MaxEntry,
 // winnow.ErrFull if the policy will not make room, or winnow.ErrClosed. With OffHeap it
 // may wrap the operating system's refusal of memory. The key's older value is then
-// removed as well, unless the policy forbids evicting it.
+// removed as well. If the policy forbids evicting it, it stays, unless the refusal is the
+// system's and the old value had already made way for the new.
 func (c *Cache) Set(key, value []byte) error { return c.set(key, value, 0) }
 
 // SetString is Set with a key that is a string.
