@@ -11,11 +11,18 @@ import (
 // A string key's bytes may change after it is stored, as they do in a server that reuses
 // its buffers. The entry must still be removable from the index, and must not pass for
 // another key. So on 64-bit platforms the key's length shares its word with the low bits
-// of its hash, which are all that an index of up to MostTextKeys uses. Other keys that
-// hold strings, and string keys beyond that number, get the Hash field.
+// of its hash. Other keys that hold strings, and string keys beyond MostTextKeys, get the
+// Hash field. The word is:
+//
+//	bits  0-22  the low bits of the length
+//	bit   23    longText: the length has more
+//	bits 24-47  the bits of the hash that an index of up to MostTextKeys uses
+//	bits 48-63  more of the hash, or with longText the rest of the length
 const (
-	lengthBits = 40
-	lengthMask = 1<<lengthBits - 1
+	longText  = 1 << 23
+	hashAt    = 24
+	indexBits = 1<<24 - 1
+	restAt    = 48
 
 	// MostTextKeys is how many string keys an index can have without the Hash field.
 	MostTextKeys = 1 << 18
@@ -27,9 +34,23 @@ type text struct {
 	length uintptr
 }
 
+func textMarker(length, hash uint64) uint64 {
+	if length < longText {
+		return length | hash<<hashAt
+	}
+	return length%longText | longText | hash&indexBits<<hashAt | length/longText<<restAt
+}
+
+func textLength(marker uint64) uint64 {
+	if marker&longText == 0 {
+		return marker % longText
+	}
+	return marker%longText + marker>>restAt*longText
+}
+
 // textIn returns a slot's string key.
 func (s *Slabs) textIn(h *slot.Header) string {
-	return unsafe.String((*byte)(atomic.LoadPointer((*unsafe.Pointer)(keyAt(h)))), s.marker(h)&lengthMask)
+	return unsafe.String((*byte)(atomic.LoadPointer((*unsafe.Pointer)(keyAt(h)))), textLength(s.marker(h)))
 }
 
 // HasTextKeys reports whether MostTextKeys applies.
@@ -44,7 +65,7 @@ func (s *Slabs) IndexHash(h *slot.Header) uint64 {
 	case s.fields.Has(slot.Hash):
 		return uint64(s.Load(h, slot.Hash))
 	case s.textKey:
-		return s.marker(h) >> lengthBits
+		return s.marker(h) >> hashAt & indexBits
 	}
 	return s.shape.rehash(s.keyIn(h))
 }
@@ -55,7 +76,7 @@ func (s *Slabs) Hash(h *slot.Header) uint64 {
 	hash := s.IndexHash(h)
 	if s.textKey && !s.fields.Has(slot.Hash) {
 		key := s.textIn(h)
-		hash |= s.shape.rehash(lend(unsafe.Pointer(&key))) &^ (1<<(64-lengthBits) - 1)
+		hash |= s.shape.rehash(lend(unsafe.Pointer(&key))) &^ indexBits
 	}
 	return hash
 }
@@ -78,7 +99,7 @@ func (s *Slabs) markerOf(hash uint64, key Ref) uint64 {
 		return *(*uint64)(key.p)
 	}
 	if s.textKey {
-		return uint64((*text)(key.p).length) | hash<<lengthBits
+		return textMarker(uint64((*text)(key.p).length), hash)
 	}
 	return hash
 }

@@ -199,7 +199,7 @@ func (s *Slabs) LoadKey(h *slot.Header, key Ref) {
 		load(key.p, keyAt(h), s.key, s.shape.keyBox)
 	}
 	if s.textKey {
-		(*text)(key.p).length = uintptr(uint64((*text)(key.p).length) & lengthMask)
+		(*text)(key.p).length = uintptr(textLength(uint64((*text)(key.p).length)))
 	}
 }
 

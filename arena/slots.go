@@ -46,7 +46,9 @@ func (s *Slots[K, V]) Find(x *index.Index, hash uint64, key K) (*slot.Header, sl
 		// A key whose bytes have changed could pass for another, were hashes not compared.
 		sameHash := true
 		if unsafe.Sizeof(k) == unsafe.Sizeof("") && s.textKey {
-			(*text)(unsafe.Pointer(&k)).length ^= uintptr(hash << lengthBits) // Any difference spoils the length.
+			length := &(*text)(unsafe.Pointer(&k)).length
+			*length ^= uintptr(hash << hashAt)
+			sameHash = *length < longText // A long key is left to probe.
 		} else if unsafe.Sizeof(k) >= unsafe.Sizeof("") {
 			sameHash = wordSize == 4 && s.wordKey || slabs.matches(h, hash)
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -48,6 +49,30 @@ func TestAKeyWhoseBytesChangeHarmsNoOtherKey(t *testing.T) {
 	assertChangedKeysHarmNoOthers(t, func(s string) string { return s })
 	assertChangedKeysHarmNoOthers(t, func(s string) textKey { return textKey{text: s} })
 	assertChangedKeysHarmNoOthers(t, func(s string) any { return s })
+}
+
+func TestLongStringKeysWork(t *testing.T) {
+	const long = 8 << 20 // from here on, a slot keeps the length in two parts
+	text := strings.Repeat("k", 2*long+2)
+	lengths := []int{0, 1, long - 1, long, long + 1, 2 * long, 2*long + 1}
+	var removed []int
+	c := newCache(t, winnow.Config[string, int]{Capacity: 10, Shards: 1, OnRemove: func(r winnow.Removal[string, int]) {
+		assert.Equal(t, r.Value, len(r.Key))
+		removed = append(removed, r.Value)
+	}})
+	for _, n := range lengths {
+		require.True(t, c.Set(text[:n], n))
+	}
+	require.NoError(t, c.Reshard(3))
+	for key, n := range c.All() {
+		assert.Equal(t, n, len(key))
+	}
+	for _, n := range lengths {
+		value, ok := c.Get(text[1 : n+1])
+		assert.True(t, ok && value == n, "%d bytes", n)
+		assert.True(t, c.Delete(text[:n]), "%d bytes", n)
+	}
+	assert.Equal(t, lengths, removed)
 }
 
 func TestAShardTakesMoreStringKeysThanItsShortHashesServe(t *testing.T) {
