@@ -181,6 +181,9 @@ func TestASmallerBudgetHasFewerPins(t *testing.T) {
 }
 
 func TestAWriteDoesNotWaitForViewsThatBeganUnderALargerBudget(t *testing.T) {
+	if light() {
+		t.Skip("each write yields many times")
+	}
 	c := manyPins(t)
 	viewNested(t, c, 20, func() {
 		require.NoError(t, c.Resize(miB))

@@ -204,7 +204,7 @@ func TestRestoreIntoALittleLessLosesOnlyTheColdest(t *testing.T) {
 }
 
 func TestRestoreEndsWithinTheBudget(t *testing.T) {
-	for seed := uint64(140); seed < 240; seed++ {
+	for seed := uint64(140); seed < 240 && (seed < 150 || !light()); seed++ {
 		random := rand.New(rand.NewPCG(1, seed))
 		from := newCache(t, Config{MaxBytes: 4 * miB})
 		usual, untimed := 20<<random.IntN(10), 1+random.IntN(300)

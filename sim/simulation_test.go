@@ -99,6 +99,9 @@ func skewed(n int, info Info) *Trace {
 }
 
 func TestSamplingEstimatesOnlyTheLargeCaches(t *testing.T) {
+	if tracetest.Race || testing.Short() {
+		t.Skip("a long replay")
+	}
 	for unit, capacities := range map[string][]Capacity{
 		"entries": entries(100, 10_000, 20_000),
 		"bytes":   {{Bytes: 50_000}, {Bytes: 5e6}, {Bytes: 1e7}},

@@ -44,7 +44,7 @@ func TestReshardKeepsAllThatAnEntryHas(t *testing.T) {
 				c.Get(strconv.Itoa(i))
 			}
 			want, before := maps.Collect(c.All()), c.Stats()
-			for _, n := range []int{7, 1, 256, 64, 2} {
+			for _, n := range []int{7, 1, scaled(256), scaled(64), 2} {
 				require.NoError(t, c.Reshard(n))
 				require.Len(t, c.ShardStats(), n)
 				require.Equal(t, want, maps.Collect(c.Hottest()))
@@ -349,6 +349,9 @@ func TestOnReshardMayAskForAKeyThatIsLoading(t *testing.T) {
 }
 
 func TestCountersDoNotPileUpWithTheNumbersOfShardsTried(t *testing.T) {
+	if scaled(10) < 10 {
+		t.Skip("it makes 80,000 shards")
+	}
 	c := newCache(t, intConfig{Capacity: 10, Shards: 1, Stats: true})
 	before := liveHeap()
 	for shards := 1; shards <= 400; shards++ {
