@@ -154,9 +154,14 @@ func (c *Cache[K, V]) fetchAll(
 			return
 		}
 		if *into == nil {
-			*into = &job[K, V]{cache: c, loaders: loaders[K, V]{many: load}}
+			*into = &job[K, V]{cache: c, loaders: loaders[K, V]{many: load}, flights: map[K]*flight[K, V]{}}
 		}
-		(*into).add(new(flight[K, V]), keys[i], hash)
+		// The loader gives a key one value, so a key that is asked for twice has one flight.
+		if j := *into; j.flights[keys[i]] == nil {
+			f := new(flight[K, V])
+			j.flights[keys[i]] = f
+			j.add(f, keys[i], hash)
+		}
 	})
 	if due != nil && c.loader.Reserve() {
 		c.loader.Refresh(ctx, &due.Call)
@@ -192,8 +197,9 @@ type flight[K comparable, V any] struct {
 type job[K comparable, V any] struct {
 	loading.Call
 	loaders[K, V]
-	cache *Cache[K, V]
-	first flight[K, V]
+	cache   *Cache[K, V]
+	first   flight[K, V]
+	flights map[K]*flight[K, V] // of a bulk call
 }
 
 // loaders has one of the forms of a loader.
@@ -251,14 +257,13 @@ func (j *job[K, V]) Load(ctx context.Context) (err error) {
 
 func (j *job[K, V]) loadMany(ctx context.Context) error {
 	var keys []K
-	flights := map[K]*flight[K, V]{}
 	for f := j.First(); f != nil; f = f.Next() {
 		if f := f.Item.(*flight[K, V]); f.Launched {
-			keys, flights[f.key.V] = append(keys, f.key.V), f
+			keys = append(keys, f.key.V)
 		}
 	}
 	return j.many(ctx, keys, func(key K, loaded Loaded[V]) {
-		if f := flights[key]; f != nil {
+		if f := j.flights[key]; f != nil && f.Launched {
 			f.take(loaded)
 		} else if discard := j.cache.config.OnDiscard; discard != nil {
 			discard(key, loaded.Value)

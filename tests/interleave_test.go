@@ -112,3 +112,41 @@ func TestAWriteDuringTheLandingOfAReloadIsNotUndone(t *testing.T) {
 	<-done
 	requireValue(t, c, 1, 2)
 }
+
+// hookedContext runs a hook whenever it is asked for its error.
+type hookedContext struct {
+	context.Context
+	hook func()
+}
+
+func (c hookedContext) Err() error {
+	c.hook()
+	return c.Context.Err()
+}
+
+// A bulk call looks at its context before each key. So the key can be shared and then
+// overtaken between its two mentions.
+func TestAKeyThatABulkCallNamesTwiceIsLoadedOnce(t *testing.T) {
+	for name, overtake := range map[string]func(*intCache){
+		"Delete":       func(c *intCache) { c.Delete(1) },
+		"DeleteTagged": func(c *intCache) { c.DeleteTagged("other") },
+	} {
+		bubbles(t, intConfig{Capacity: 10, NotFoundTTL: time.Hour}, func(t *testing.T, c *intCache) {
+			var shared <-chan outcome
+			looks := 0
+			ctx := hookedContext{context.Background(), func() {
+				if looks++; looks == 2 {
+					shared = ask(t.Context(), c, 1, gives(-1, nil))
+					overtake(c)
+				}
+			}}
+			values, err := c.GetOrLoadAll(ctx, []int{1, 2, 1}, func(_ context.Context, keys []int) (map[int]int, error) {
+				assert.Equal(t, []int{1, 2}, keys, name)
+				return map[int]int{1: 10, 2: 20}, nil
+			})
+			require.NoError(t, err)
+			assert.Equal(t, map[int]int{1: 10, 2: 20}, values, name)
+			assert.Equal(t, outcome{10, nil}, <-shared, name)
+		})
+	}
+}

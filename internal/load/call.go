@@ -44,7 +44,7 @@ type Call struct {
 	stop      context.CancelFunc
 }
 
-// Add adds a flight, which has its hash, key, value and item.
+// Add adds a flight, which has its hash, key, value and item. No two have the same key.
 func (c *Call) Add(f *Flight) {
 	if f.call = c; c.first == nil {
 		c.first = f

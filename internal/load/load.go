@@ -184,8 +184,6 @@ func (l *Loader) join(f *Flight, force bool) {
 			f.Kept.Tags = e.Tags
 		}
 		f.launch(k, present)
-	} else if f.From.call == f.call {
-		f.Source = Loaded // The key was given twice.
 	} else if n := k.Counts(); n != nil {
 		n.Shared++
 	}
