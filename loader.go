@@ -265,8 +265,11 @@ func (j *job[K, V]) loadMany(ctx context.Context) error {
 	return j.many(ctx, keys, func(key K, loaded Loaded[V]) {
 		if f := j.flights[key]; f != nil && f.Launched {
 			f.take(loaded)
-		} else if discard := j.cache.config.OnDiscard; discard != nil {
-			discard(key, loaded.Value)
+		} else if j.cache.config.OnDiscard != nil {
+			f = new(flight[K, V])
+			f.key.V, f.Item = key, f
+			f.take(loaded)
+			j.AddUnasked(&f.Flight)
 		}
 	})
 }

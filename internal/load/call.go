@@ -1,6 +1,7 @@
 package load
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,7 @@ type Call struct {
 
 	loader      *Loader
 	first, last *Flight
+	unasked     *Flight // only the loader's goroutine uses these
 	parent      context.Context
 	home        bubble.ID // its channels and timers cannot be used elsewhere
 	refresh     bool
@@ -53,6 +55,10 @@ func (c *Call) Add(f *Flight) {
 	}
 	c.last = f
 }
+
+// AddUnasked takes a value that the loader gave for some other key, to discard it once the
+// load is over.
+func (c *Call) AddUnasked(f *Flight) { f.next, c.unasked = c.unasked, f }
 
 // First returns the flight that was added first.
 func (c *Call) First() *Flight { return c.first }
@@ -107,7 +113,11 @@ func (c *Call) run() (err error) {
 		if l.Timeout != 0 {
 			defer context.AfterFunc(c.context(), func() { c.conclude(errTimeout) })()
 		}
-		err = c.Job.Load((*loaderContext)(c))
+		if err = c.Job.Load((*loaderContext)(c)); l.Timeout != 0 && c.timedOut() {
+			err = errTimeout // A loader that its timeout wakes can get here first, with half an answer.
+		} else if err != nil {
+			l.NotFound(err) // The methods of a nil pointer may panic, and must not in conclude.
+		}
 	}); p != nil {
 		err = l.Wrap(p)
 	}
@@ -145,7 +155,7 @@ func (c *Call) conclude(err error) {
 		}
 		op.Next(0)
 		ops.Put(op)
-		if err != nil && !absent && !l.Cache.Closed() {
+		if !absent && !l.Cache.Closed() {
 			c.reportFailure(err)
 		}
 	}()
@@ -185,8 +195,11 @@ func (a *landing) land() {
 	defer a.end()
 	switch {
 	case f.err == nil:
-		defer func() { f.stored = a.op.Stored }()
-		a.refused = c.Job.Store(f, a.op) != nil // The waiters get a value that the cache refuses all the same.
+		// The waiters get a value that the cache refuses all the same.
+		if p := core.Attempt(func() { a.refused = c.Job.Store(f, a.op) != nil }); p != nil {
+			f.err, f.panicked = l.Wrap(p), true
+		}
+		f.stored = a.op.Stored
 	case a.absent:
 		l.remove(f, a.op, l.Absent)
 	case c.Bulk && l.NotFound(f.err):
@@ -237,8 +250,8 @@ func (a *landing) record(n *core.LoadCounts, failed bool) {
 // reportFailure reports a failure that a refresh or a stale value hides from callers.
 func (c *Call) reportFailure(err error) {
 	for f := c.first; f != nil; f = f.next {
-		if f.covered || c.refresh && f.Launched {
-			c.Job.Failed(f, err)
+		if (err != nil || f.panicked) && (f.covered || c.refresh && f.Launched) {
+			c.Job.Failed(f, cmp.Or(err, f.err))
 		}
 	}
 }
@@ -246,8 +259,11 @@ func (c *Call) reportFailure(err error) {
 // discard reports the values that the loader gave and the cache did not take. If the
 // call was concluded from elsewhere, it took none.
 func (c *Call) discard() {
-	for f := c.first; f != nil; f = f.next {
-		if f.Loaded && !f.stored {
+	for _, f := range [...]*Flight{c.first, c.unasked} {
+		for ; f != nil; f = f.next {
+			if !f.Loaded || f.stored {
+				continue
+			}
 			if p := core.Attempt(func() { c.Job.Discard(f) }); p != nil {
 				c.loader.OnPanic(p)
 			}

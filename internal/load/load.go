@@ -93,6 +93,7 @@ type Flight struct {
 	Launched bool
 	Loaded   bool // Value holds what the loader gave
 	stored   bool
+	panicked bool         // as it was being stored
 	covered  bool         // it failed, and a stale value stands in
 	Kept     core.Options // of the entry that it is to renew
 	unwanted bool         // it was deserted by a caller that was cancelled, and not for being slow
@@ -132,7 +133,10 @@ func (l *Loader) Do(ctx context.Context, c *Call, force bool) {
 		if ranHere && f.From == f && f.Loaded && errors.Is(f.Err, core.ErrClosed) {
 			f.Err = nil // Close could not interrupt this caller.
 		}
-		if f.Err != nil && l.StaleIfError && !force {
+	}
+	// This may run OnRemove, so it comes once the caller has left every load.
+	for f := c.first; f != nil && l.StaleIfError && !force; f = f.next {
+		if f.Err != nil && (f.From != nil || errors.Is(f.Err, context.DeadlineExceeded)) {
 			l.fallBack(f)
 		}
 	}
@@ -182,6 +186,9 @@ func (l *Loader) join(f *Flight, force bool) {
 	if f.From, f.Source = l.shareable(k, f), Shared; f.From == nil {
 		if f.From, f.Source = f, Loaded; force {
 			f.Kept.Tags = e.Tags
+			if stale, ok := k.FindStale(f.Key, false); ok {
+				f.Kept.Tags = stale.Tags
+			}
 		}
 		f.launch(k, present)
 	} else if n := k.Counts(); n != nil {
