@@ -4,6 +4,7 @@ import (
 	"github.com/winnowcache/winnow/arena"
 	"github.com/winnowcache/winnow/internal/core"
 	"github.com/winnowcache/winnow/internal/load"
+	"github.com/winnowcache/winnow/internal/slot"
 )
 
 // Cache maps keys to values within a size limit. Its methods are safe for
@@ -49,7 +50,7 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 	// This is use, with its commonest cases written out to save calls.
 	v := c.core.View(hash)
 	h, state, n, value := (*arena.Slots[K, V])(&v.Slabs).Find(&v.Index, hash, key)
-	if c.core.Marked(state, hash) && c.core.Lasts(v, h, state) {
+	if c.core.Marked(state, hash) && (state&slot.Timed == 0 || c.core.Lasts(v, h, state)) {
 		if stack := arena.StackHint(); !c.core.Counted(v, stack) {
 			c.core.Count(v, stack)
 		}

@@ -21,7 +21,7 @@ func (c *Cache) Get(dst, key []byte) ([]byte, bool) {
 	h, state, n, found := (*arena.Slots[uint64, uint64])(&v.Slabs).Find(&v.Index, spread, hash)
 	ref := blocks.Ref(found)
 	c.heap.Expect(ref)
-	if x.Marked(state, spread) && x.Lasts(v, h, state) {
+	if x.Marked(state, spread) && (state&slot.Timed == 0 || x.Lasts(v, h, state)) {
 		if stack := arena.StackHint(); !x.Counted(v, stack) {
 			x.Count(v, stack)
 		}

@@ -65,12 +65,15 @@ func (p Place) Unchanged() bool { return p.Header.Unchanged(p.State) }
 // Marked reports whether a search found an entry whose hit the policy need not hear of,
 // for a key that no one samples.
 func (c *Cache) Marked(state slot.State, hash uint64) bool {
-	return state.Readable() && state&policy.CountMask >= c.eviction.quiet && uint64(uint32(hash)) >= c.sampled.Load()
+	// The conditions are one comparison, since a chain of them would be kept as a value and
+	// tested again. A wrong flag, or a difference below zero, leaves high bits set.
+	above := (state&(slot.Live|slot.Locked|policy.CountMask) ^ slot.Live) - c.eviction.quiet
+	return uint64(above)>>16|(uint64(uint32(hash))-c.sampled.Load())>>63 == 0
 }
 
-// Lasts reports whether that entry is sure to be alive without a look at the clock.
+// Lasts reports whether that entry, if it is Timed, is sure to be alive without a look at the clock.
 func (c *Cache) Lasts(v *View, h *slot.Header, state slot.State) bool {
-	return state&slot.Timed == 0 || c.Clock.Ahead(v.Load(h, slot.Deadline)) && h.Unchanged(state)
+	return c.Clock.Ahead(v.Load(h, slot.Deadline)) && h.Unchanged(state)
 }
 
 // Counted reports whether such a hit needs no counting, or has now been counted. Stack
