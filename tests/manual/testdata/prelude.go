@@ -12,6 +12,7 @@ import (
 	_ "time/tzdata" // for systems that have no time zones
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/bytecache"
 	"github.com/winnowcache/winnow/lru"
 	"github.com/winnowcache/winnow/tiered"
 )
@@ -32,6 +33,9 @@ var (
 
 var (
 	bytecache_key, bytecache_value, bytecache_buf = []byte("key"), []byte("value"), []byte{}
+
+	bytecache_cache         = must(bytecache.New(bytecache.Config{MaxBytes: 1 << 20}))
+	bytecache_readFromStore = func(_ context.Context, key []byte) ([]byte, error) { return key, nil }
 
 	metrics_users       = cache
 	metrics_sharedUsers *tiered.Cache[User]
