@@ -4,7 +4,6 @@ package tests
 
 import (
 	"context"
-	"io/fs"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -31,6 +30,11 @@ func TestWhatALoaderReturnsAtItsTimeoutIsDropped(t *testing.T) {
 	})
 }
 
+// brokenError panics as a nil pointer to a struct would.
+type brokenError struct{ error }
+
+func (brokenError) Unwrap() error { panic("Unwrap") }
+
 func TestAnErrorWhoseMethodsPanicReleasesTheWaiters(t *testing.T) {
 	bubbles(t, intConfig{Capacity: 4}, func(t *testing.T, c *intCache) {
 		g := newGate()
@@ -40,7 +44,7 @@ func TestAnErrorWhoseMethodsPanicReleasesTheWaiters(t *testing.T) {
 		}()
 		synctest.Wait()
 		waiter := ask(t.Context(), c, 1, g.load)
-		g.open(0, (*fs.PathError)(nil))
+		g.open(0, brokenError{})
 		require.Len(t, waiter, 1)
 		require.ErrorAs(t, (<-waiter).err, new(*winnow.PanicError))
 		require.Equal(t, outcome{1, nil}, now(c, 1, gives(1, nil)))

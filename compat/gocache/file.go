@@ -23,6 +23,9 @@ func (c Cache) Save(w io.Writer) error {
 }
 
 func register(k string, x any) (err error) {
+	if x == nil {
+		return fmt.Errorf("%w: the value of %q is nil", errRegister, k)
+	}
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("%w: the value of %q has type %T: %v", errRegister, k, x, cause)
