@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowcache/winnow"
+	"github.com/winnowcache/winnow/fifo"
 )
 
 // The load of 1 waits for the load of 2, whose landing evicts 0, whose callback
@@ -149,4 +150,27 @@ func TestAKeyThatABulkCallNamesTwiceIsLoadedOnce(t *testing.T) {
 			assert.Equal(t, outcome{10, nil}, <-shared, name)
 		})
 	}
+}
+
+// Resize lowers the limit before it evicts, so a callback can meet an entry above it.
+func TestAnEntryThatAResizeHasYetToEvictCanBeAmended(t *testing.T) {
+	const heavy = 1000
+	var c *intCache
+	amended := 0
+	c = newCache(t, intConfig{MaxWeight: 2000, Weigher: valueAsWeight, Shards: 1, Policy: fifo.New(), OnRemove: func(intRemoval) {
+		if _, ok := c.Peek(heavy); !ok || amended > 0 {
+			return
+		}
+		amended++
+		assert.True(t, found(c.SetTTL(heavy, time.Hour)))
+		_, err := c.Pin(heavy)
+		assert.ErrorIs(t, err, winnow.ErrFull)
+	}})
+	for key := range heavy {
+		c.Set(key, 1)
+	}
+	c.Set(heavy, heavy)
+	require.NoError(t, c.Resize(10))
+	assert.Equal(t, 1, amended)
+	requireAbsent(t, c, heavy)
 }

@@ -232,10 +232,10 @@ func (s *shard) tooHeavy(op *Op, key arena.Ref, n uint32, weight int64, swept bo
 	switch c := s.cache; {
 	case op.Refusal != nil:
 		return s.refuse(op, key, n, op.Refusal)
+	case op.Mode == Amend: // It adds no weight, though a Resize may have left its entry above the limit.
+		return nil
 	case weight > c.budget.limit.Load():
 		return s.refuse(op, key, n, ErrTooLarge)
-	case op.Mode == Amend:
-		return nil
 	case !swept && c.sweeper.needed.Load():
 		return errUnswept
 	}
