@@ -82,7 +82,7 @@ const (
 	warmLaps = 4
 	// The heap may exceed its size then by a quarter and heapSlack, since how many
 	// entries have just expired is a matter of chance.
-	heapSlack = 1 << 20
+	heapSlack = 3 << 20 // the lasting caches settle about 1.5 MiB higher, and then swing by as much
 
 	restingShards, mostShards = 4, 64
 )
